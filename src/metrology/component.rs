@@ -190,7 +190,12 @@ impl Component {
             (Unit::Relative, given, Some(curve)) => {
                 curve.resistance(t) * given.unwrap_or(1.0 / curve.slope(t))
             }
-            (Unit::Relative, given, None) => t * given.unwrap_or(1.0),
+            (Unit::Relative, None, None) => t,
+            (Unit::Relative, Some(_), None) => {
+                return Err(self.fault(
+                    "is a fraction of a resistance that is unknown; give its size in ohms, or the thermometer's curve",
+                ));
+            }
             (_, Some(given), _) => given,
             (Unit::Kelvin, None, _) => 1.0,
             (Unit::Ohm, None, Some(curve)) => 1.0 / curve.slope(t),

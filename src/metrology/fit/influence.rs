@@ -45,7 +45,7 @@ impl Influence {
 /// The points' budgets, with their lines matched by name.
 pub(super) struct Budgets<'a> {
     groups: Vec<Group>,
-    /// For each point, each line that it has.
+    /// For each point, each line that it has. The measurement of a given R0 may follow the points.
     lines: Vec<Vec<Option<&'a BudgetLine>>>,
 }
 
@@ -84,36 +84,48 @@ impl<'a> Budgets<'a> {
         rows: &[(f64, f64)],
     ) -> Result<Vec<Influence>> {
         let signed = |line: &Option<&BudgetLine>| line.map_or(0.0, |line| line.sensitivity * line.u);
-        let mut errors: Vec<Vec<_>> =
-            self.lines.iter().map(|lines| lines.iter().map(signed).collect()).collect();
+        let errors: Vec<Vec<_>> = self.lines.iter().map(|lines| lines.iter().map(signed).collect()).collect();
         let is_shared = |member: usize| {
             self.lines.iter().any(|lines| lines[member].is_some_and(|line| !line.independent))
         };
         let (shared, own): (Vec<_>, Vec<_>) =
             self.groups.iter().partition(|group| group.members.iter().any(|&m| is_shared(m)));
 
-        let mut equations = shape.equations(rows);
+        let equations = shape.equations(rows);
         let own_errors = self.lines.iter().zip(&errors).map(|(lines, errors)| {
             let term =
                 |group: &&Group| (group.variance(errors), lines[group.members[0]].and_then(|line| line.dof));
             own.iter().map(term).collect()
         });
-        let mut influences = scatter(&equations, free, own_errors.collect())?;
+        let mut own_errors: Vec<Vec<_>> = own_errors.collect();
+        let of_anchor = own_errors.split_off(rows.len());
+        let squares = LeastSquares::new(&equations, free)?;
+        let mut influences = scatter(&squares, &equations, free.len(), own_errors);
 
-        // A given R0 was itself measured, with the errors that the points share. Were it held still here, they
-        // would vanish from the curve at 0 °C.
-        if let (Some(anchor), Some(given)) = (kind.anchor(), kind.given()) {
+        // How the coefficients move if a given R0 was read 1 K high: the others are fitted anew around it.
+        let anchored = kind.anchor().zip(kind.given()).map(|(anchor, given)| {
+            let ohms = shape.equation(anchor, given).per_kelvin;
+            let mut response = squares.solve(equations.iter().map(|row| -row.gradient[0] * ohms));
+            response[0] = ohms;
+            // Without a budget of its own it has the errors of the nearest point. Were it held still, those
+            // that the points share would vanish from the curve at 0 °C.
             let distance = |&row: &usize| (rows[row].0 - anchor).abs();
-            let nearest =
-                (0..rows.len()).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or_default();
-            equations.push(shape.equation(anchor, given));
-            errors.push(errors[nearest].clone());
-        }
-        let all = LeastSquares::new(&equations, &(0..=free[free.len() - 1]).collect::<Vec<_>>())?;
+            let nearest = (0..rows.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+            (response, errors.get(rows.len()).unwrap_or(&errors[nearest.unwrap_or_default()]))
+        });
         let shift = |line: usize| {
-            all.solve(errors.iter().zip(&equations).map(|(errors, row)| errors[line] * row.per_kelvin))
+            let shift = squares
+                .solve(errors.iter().zip(&equations).map(|(errors, row)| errors[line] * row.per_kelvin));
+            match &anchored {
+                Some((response, errors)) => weighted_sum(&[shift, response.clone()], &[1.0, errors[line]]),
+                None => shift,
+            }
         };
         influences.extend(shared.into_iter().map(|group| Influence::of_group(group, shift)));
+        influences.extend(anchored.iter().zip(&of_anchor).map(|((response, _), terms)| Influence {
+            dof: effective_dof(terms),
+            shifts: vec![response.iter().map(|shift| shift * deviation(terms)).collect()],
+        }));
         Ok(influences)
     }
 }
@@ -121,25 +133,27 @@ impl<'a> Budgets<'a> {
 /// The errors that are new at each point. The residuals show them too, so they count once: by the residuals or by
 /// each point's own `variances`, whichever are larger.
 fn scatter(
+    squares: &LeastSquares,
     equations: &[Equation],
-    free: &[usize],
+    parameters: usize,
     variances: Vec<Vec<(f64, Option<f64>)>>,
-) -> Result<Vec<Influence>> {
-    let squares = LeastSquares::new(equations, free)?;
-    let deviation = |(terms, row): (&Vec<(f64, _)>, &Equation)| {
-        terms.iter().fold(0.0, |sum, (variance, _)| sum + variance).sqrt() * row.per_kelvin
-    };
-    let deviations: Vec<_> = variances.iter().zip(equations).map(deviation).collect();
+) -> Vec<Influence> {
+    let deviations: Vec<_> =
+        variances.iter().zip(equations).map(|(terms, row)| deviation(terms) * row.per_kelvin).collect();
     let expected = deviations.iter().map(|x| x * x).sum::<f64>() / equations.len() as f64;
-    let dof = (equations.len() - free.len()) as f64;
+    let dof = (equations.len() - parameters) as f64;
     let observed = equations.iter().map(|row| row.misfit * row.misfit).sum::<f64>() / dof;
     if dof > 0.0 && observed >= expected {
         let shifts = squares.shifts.iter().map(|shift| shift.iter().map(|x| x * observed.sqrt()).collect());
-        return Ok(vec![Influence { dof: Some(dof), shifts: shifts.collect() }]);
+        return vec![Influence { dof: Some(dof), shifts: shifts.collect() }];
     }
     let of_point = |(row, terms): (usize, &Vec<_>)| Influence {
         dof: effective_dof(terms),
         shifts: vec![squares.solve_one(row, deviations[row])],
     };
-    Ok(variances.iter().enumerate().map(of_point).collect())
+    variances.iter().enumerate().map(of_point).collect()
+}
+
+fn deviation(variances: &[(f64, Option<f64>)]) -> f64 {
+    variances.iter().fold(0.0, |sum, (variance, _)| sum + variance).sqrt()
 }

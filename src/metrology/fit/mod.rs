@@ -83,6 +83,16 @@ pub struct CurvePoint {
 impl Fit {
     /// Fits the points of a run. `correlations` are those of the [`Comparison`](crate::Comparison) that gave them.
     pub fn from_points(kind: &FitKind, points: &[Point], correlations: &[Correlation]) -> Result<Self> {
+        Self::from_points_and_anchor(kind, points, None, correlations)
+    }
+
+    /// The same, where the R0 or Rtpw given in `kind` comes from a comparison whose budget is `anchor`.
+    pub fn from_points_and_anchor(
+        kind: &FitKind,
+        points: &[Point],
+        anchor: Option<&[BudgetLine]>,
+        correlations: &[Correlation],
+    ) -> Result<Self> {
         let row = |point: &Point| match kind {
             FitKind::Polynomial { .. } => Some((point.indication?, -point.estimate)),
             _ => Some((point.reference?, point.resistance?)),
@@ -92,7 +102,7 @@ impl Fit {
                 "the points lack the readings for this curve; without resistances, fit a polynomial".into(),
             )
         })?;
-        let budgets: Vec<_> = points.iter().map(|point| point.budget.as_slice()).collect();
+        let budgets: Vec<_> = points.iter().map(|point| point.budget.as_slice()).chain(anchor).collect();
         Solution::new(kind, rows)?.with_budgets(&budgets, correlations)
     }
 

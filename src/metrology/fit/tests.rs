@@ -70,18 +70,29 @@ fn jcgm_100_h3_thermometer_and_an_error_that_all_points_share() {
     );
 }
 
+/// The curve if every reference temperature, that of a given R0 too, had been read `error` too high.
+fn refitted_with_error(mut kind: FitKind, truth: &Scale, temperatures: &[f64], error: f64) -> Scale {
+    let anchor = kind.anchor();
+    if let FitKind::Cvd { r0: Some(given) } | FitKind::Its90 { rtpw: Some(given), .. } = &mut kind {
+        *given = truth.resistance(anchor.unwrap() - error).unwrap();
+    }
+    let rows = temperatures.iter().map(|&t| (t, truth.resistance(t - error).unwrap()));
+    calibration(kind, rows, &[]).fit().unwrap().scale.unwrap()
+}
+
 #[test]
 fn exact_points_give_back_their_curve_and_a_shared_error_stays_whole() {
     for (kind, truth, temperatures) in thermometers() {
-        let fit = calibration(kind, rows(&truth, &temperatures), &[shared(0.005)]).fit().unwrap();
+        let fit = calibration(kind.clone(), rows(&truth, &temperatures), &[shared(0.005)]).fit().unwrap();
+        let refitted = refitted_with_error(kind, &truth, &temperatures, 0.005);
         let scale = fit.scale.as_ref().unwrap();
         for ((name, got), (_, expected)) in scale.coefficients().into_iter().zip(truth.coefficients()) {
             assert!((got / expected - 1.0).abs() < 1e-6, "{name} of {:?} is {got}", fit.kind);
         }
         for t in temperatures.array_windows().flat_map(|[a, b]| [*a, (a + b) / 2.0]) {
             assert_near(scale.temperature(truth.resistance(t).unwrap()).unwrap(), t, 1e-8);
-            // The curve cannot take quite the shape of a constant error in t.
-            assert_near(fit.at(t, 0.95).unwrap().gum.u, 0.005, 5e-5);
+            let moved = refitted.temperature(truth.resistance(t).unwrap()).unwrap() - t;
+            assert_near(fit.at(t, 0.95).unwrap().gum.u, moved, 5e-6);
         }
         assert_eq!(serde_json::from_str::<Fit>(&serde_json::to_string(&fit).unwrap()).unwrap(), fit);
     }
@@ -165,4 +176,32 @@ fn a_runs_points_give_the_curve_with_their_scatter_and_shared_errors() {
         Fit::from_points(&FitKind::Polynomial { degree: 2, origin: 0.0 }, &points, &[]).unwrap();
     let indication = points[1].indication.unwrap();
     assert_near(indication + corrections.at(indication, 0.95).unwrap().value, 60.0, 1e-9);
+}
+
+#[test]
+fn a_measured_r0_brings_its_own_budget_and_moves_the_curve_as_refitting_does() {
+    let truth = Scale::iec60751(100.0).unwrap();
+    let device = Sensor::Resistance(truth.clone());
+    let point = |t: f64, bath: &str, u: f64| {
+        let components = vec![Component::kelvin(bath, Target::Bath, u, Normal)];
+        let comparison = Comparison { device: device.clone(), components, ..Comparison::default() };
+        let pairs = comparison.pairs(&[(t, truth.resistance(t).unwrap()); 2]).unwrap();
+        comparison.evaluate(&pairs, &trials(1000)).unwrap()
+    };
+    let (points, ice) = ([50.0, 80.0, 110.0].map(|t| point(t, "oil", 0.0)), point(0.0, "ice", 0.03));
+    let given = |celsius| FitKind::Cvd { r0: Some(truth.resistance(celsius).unwrap()) };
+    let fit = Fit::from_points_and_anchor(&given(0.0), &points, Some(&ice.budget), &[]).unwrap();
+    let refitted = Fit::from_points(&given(0.03), &points, &[]).unwrap();
+    assert_near(fit.at(0.0, 0.95).unwrap().gum.u, 0.03, 1e-9);
+    for t in [25.0, 80.0, 110.0] {
+        let ohms = refitted.at(t, 0.95).unwrap().value - truth.resistance(t).unwrap();
+        assert_near(fit.at(t, 0.95).unwrap().gum.u, ohms.abs() / truth.slope(t).unwrap(), 1e-5);
+    }
+}
+
+#[test]
+fn a_fraction_of_an_unknown_resistance_is_refused() {
+    let ratio = Component { unit: Unit::Relative, sensitivity: Some(10.0), ..shared(2e-5) };
+    let rows = rows(&Scale::iec60751(100.0).unwrap(), &[0.0, 100.0, 200.0]);
+    assert_refused(calibration(CVD, rows, &[ratio]).fit(), "a resistance that is unknown");
 }

@@ -15,6 +15,7 @@ pub use self::input::{Correlation, Distribution, Input};
 pub(crate) use self::input::{Group, factor, position};
 pub(crate) use self::options::check_coverage;
 pub use self::options::{Method, OnProgress, Options, Progress};
+use self::point::unheeded_dof;
 pub use self::point::{
     BudgetLine, CorrelationTest, Gum, GumResult, Histogram, Kurtosis, MonteCarlo, Point, Stated, Validation,
 };
@@ -92,12 +93,11 @@ impl Measurement {
         let point = |(linear, (mcm, shares)): (GumResult, (MonteCarlo, Vec<Option<f64>>))| {
             let kurtosis = kurtosis::evaluate(&self.groups, &linear.budget, options.coverage);
             let validation = validate(&linear, &mcm, options.digits);
-            let method =
-                options.method.unwrap_or(if validation.passed { Method::Gum } else { Method::MonteCarlo });
-            let (stated, by_gum) = (state(method, &linear, &mcm), state(Method::Gum, &linear, &mcm));
+            let method = options.method.unwrap_or_else(|| choose(&linear, &mcm, &validation));
+            let stated = state(method, &linear, &mcm);
             let GumResult { estimate, gum, mut budget } = linear;
             budget.iter_mut().zip(shares).for_each(|(line, share)| line.mcm_share = share);
-            let point = Point {
+            Point {
                 estimate,
                 setpoint: None,
                 reference: None,
@@ -113,11 +113,7 @@ impl Measurement {
                 budget,
                 correlated: self.correlations.clone(),
                 stated,
-            };
-            // Monte Carlo cannot overrule GUM on something that it never saw.
-            let gum_knows_more =
-                options.method.is_none() && !stated.asymmetric && point.unheeded_dof().is_some();
-            if gum_knows_more { Point { stated: by_gum, ..point } } else { point }
+            }
         };
         Ok(linear.into_iter().zip(sampled).map(point).collect())
     }
@@ -152,6 +148,20 @@ fn validate(linear: &GumResult, mcm: &MonteCarlo, digits: u8) -> Validation {
     Validation { delta, d_low, d_high, passed: d_low <= delta && d_high <= delta }
 }
 
+fn choose(linear: &GumResult, mcm: &MonteCarlo, validation: &Validation) -> Method {
+    // Monte Carlo cannot overrule GUM on something that it never saw.
+    let gum_knows_more =
+        !is_asymmetric(linear, mcm) && unheeded_dof(&linear.budget, &linear.gum, mcm).is_some();
+    if validation.passed || gum_knows_more { Method::Gum } else { Method::MonteCarlo }
+}
+
+/// By more than is lost in the rounding of U to two digits.
+fn is_asymmetric(linear: &GumResult, mcm: &MonteCarlo) -> bool {
+    let [low, high] = mcm.symmetric;
+    let half = (high - low) / 2.0;
+    (low + half - linear.estimate).abs() > 0.05 * half
+}
+
 fn state(method: Method, linear: &GumResult, mcm: &MonteCarlo) -> Stated {
     let GumResult { estimate, gum: Gum { u, k, expanded, .. }, .. } = *linear;
     if method == Method::Gum {
@@ -166,12 +176,9 @@ fn state(method: Method, linear: &GumResult, mcm: &MonteCarlo) -> Stated {
             asymmetric: false,
         };
     }
-    let [low, high] = mcm.symmetric;
-    let half = (high - low) / 2.0;
-    // Less than this is lost in the rounding of U to two digits.
-    let asymmetric = (low + half - estimate).abs() > 0.05 * half;
+    let ([low, high], asymmetric) = (mcm.symmetric, is_asymmetric(linear, mcm));
     let value = mcm.mean.filter(|_| asymmetric).unwrap_or(estimate);
-    let expanded = if asymmetric { (high - value).max(value - low) } else { half };
+    let expanded = if asymmetric { (high - value).max(value - low) } else { (high - low) / 2.0 };
     let k = mcm.u.filter(|&u| u > 0.0).map(|u| expanded / u);
     Stated { method, value, u: mcm.u, k, expanded, interval: mcm.symmetric, asymmetric }
 }

@@ -44,15 +44,23 @@ pub struct Point {
 impl Point {
     /// An input whose degrees of freedom make GUM's interval wider than Monte Carlo's, which heeds only those of t.
     pub fn unheeded_dof(&self) -> Option<&BudgetLine> {
-        let weight =
-            |line: &BudgetLine| line.gum_share.zip(line.dof).map_or(0.0, |(share, dof)| share * share / dof);
-        let unheeded = || self.budget.iter().filter(|line| line.distribution != Distribution::StudentT);
-        // Fewer than 25 effective degrees of freedom widen U by 5 %, which shows in its two digits.
-        let matters = unheeded().map(weight).sum::<f64>() > 1.0 / 25.0;
-        let [low, high] = self.mcm.symmetric;
-        let heaviest = unheeded().max_by(|a, b| weight(a).total_cmp(&weight(b)));
-        heaviest.filter(|_| matters && high - low < 2.0 * self.gum.expanded)
+        unheeded_dof(&self.budget, &self.gum, &self.mcm)
     }
+}
+
+pub(super) fn unheeded_dof<'a>(
+    budget: &'a [BudgetLine],
+    gum: &Gum,
+    mcm: &MonteCarlo,
+) -> Option<&'a BudgetLine> {
+    let weight =
+        |line: &BudgetLine| line.gum_share.zip(line.dof).map_or(0.0, |(share, dof)| share * share / dof);
+    let unheeded = || budget.iter().filter(|line| line.distribution != Distribution::StudentT);
+    // Fewer than 25 effective degrees of freedom widen U by 5 %, which shows in its two digits.
+    let matters = unheeded().map(weight).sum::<f64>() > 1.0 / 25.0;
+    let [low, high] = mcm.symmetric;
+    let heaviest = unheeded().max_by(|a, b| weight(a).total_cmp(&weight(b)));
+    heaviest.filter(|_| matters && high - low < 2.0 * gum.expanded)
 }
 
 /// One measurand by GUM alone, which takes microseconds.
