@@ -85,7 +85,8 @@ class Laboratory:
 
     def processor_seconds(self) -> float:
         fields = Path(f"/proc/{self.daemon.pid}/stat").read_text().split()
-        return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
+        own_and_childrens = fields[13:17]
+        return sum(map(int, own_and_childrens)) / os.sysconf("SC_CLK_TCK")
 
     def is_computing(self) -> bool:
         try:
@@ -155,6 +156,8 @@ def large_database(lab: Laboratory, readings: int) -> None:
     seconds, size = lab.measure("export", "1", "--format", "readings", "--out", "out")
     exported = lab.query("SELECT count(*) FROM readings WHERE run = 1")[0][0]
     rows.append([f"`export` of {exported:,} readings", f"{seconds:.1f} s", f"{size:.0f} MB"])
+    seconds, size = lab.measure("export", "1", "--format", "pdf", "--out", "out")
+    rows.append(["`export` of 100 certificates", f"{seconds:.1f} s", f"{size:.0f} MB"])
     table([f"With {count:,} readings stored", "Median time", "Memory"], rows)
 
 

@@ -138,6 +138,9 @@ enum Command {
     /// Write man pages and shell completions
     #[command(hide = true)]
     Manuals { dir: PathBuf },
+    /// Typeset a run's drafts for the daemon
+    #[command(hide = true)]
+    Drafts { run: i64, data_dir: PathBuf },
 }
 
 impl Global {
@@ -208,6 +211,7 @@ async fn dispatch(command: Command, global: &Global) -> Result<()> {
         Command::Evaluate(args) => evaluate::run(args, global).await,
         Command::Convert(args) => convert::run(args, global).await,
         Command::Manuals { dir } => manuals::write(&dir),
+        Command::Drafts { run, data_dir } => crate::daemon::drafts::write(&data_dir, run).await,
     }
 }
 

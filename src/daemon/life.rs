@@ -13,7 +13,7 @@ use super::alert::Kind;
 use super::bench::Bench;
 use super::runner::{Order, Runner};
 use super::timeline::Timeline;
-use super::{Daemon, Shared, evaluation};
+use super::{Daemon, Shared, drafts, evaluation};
 use crate::input::plan::Plan;
 use crate::procedure::Procedure;
 use crate::record::{Event, Progress, State};
@@ -139,9 +139,11 @@ pub async fn live(daemon: &Daemon, mut runner: Runner, parked: &mut bool) -> Res
     let progress = stored.borrow().clone();
     drop(stored);
     evaluating.await??;
+    let _turn = daemon.concluding.lock().await;
     let has_results = evaluation::conclude(store, run, &plan, &progress).await?;
     journal.seal(timeline.clock.date()).await?;
-    let written = if has_results { daemon.write_certificates(run).await } else { Ok(()) };
+    let written =
+        if has_results { drafts::order(&daemon.data_dir, run, plan.devices.len()).await } else { Ok(()) };
     let (ending, reason) = match (state, written) {
         (State::Completed, _) if !has_results => (State::Failed, Some("no device gave a result".into())),
         (State::Completed, Err(error)) => (state, Some(format!("the results are stored; {error:#}"))),

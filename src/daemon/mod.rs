@@ -4,6 +4,7 @@ mod alert;
 mod answer;
 mod bench;
 pub mod client;
+pub mod drafts;
 mod evaluation;
 mod life;
 mod metrics;
@@ -23,7 +24,6 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use tokio::sync::watch;
 
-use crate::certificate::{self, Format};
 use crate::input::lab::Lab;
 use crate::input::plan::Plan;
 use crate::store::Store;
@@ -43,6 +43,8 @@ pub struct Daemon {
     lab_path: Option<PathBuf>,
     board: watch::Sender<Board>,
     alerts_in_flight: watch::Sender<()>,
+    /// Runs conclude one at a time, since each then holds all its readings in memory.
+    concluding: tokio::sync::Mutex<()>,
     _lock: File,
 }
 
@@ -100,6 +102,7 @@ impl Daemon {
             lab_path: takes_jobs.then(|| lab.source.path.clone()),
             board: watch::Sender::default(),
             alerts_in_flight: watch::Sender::default(),
+            concluding: tokio::sync::Mutex::default(),
             data_dir,
             _lock,
         });
@@ -127,11 +130,6 @@ impl Daemon {
         let has_ended =
             |board: &Board| board.runs.get(&run).is_none_or(|slot| matches!(slot.stage, Stage::NotParked));
         _ = self.board.subscribe().wait_for(has_ended).await;
-    }
-
-    async fn write_certificates(&self, run: i64) -> Result<()> {
-        let folder = Store::certificates_dir(&self.data_dir, run);
-        certificate::export(&self.store, run, Format::Pdf, &folder).await.map(drop)
     }
 
     fn alerts(&self, run: i64, plan: &Plan) -> Alerts {

@@ -86,6 +86,19 @@ impl Process {
         Pid::from_child(&self.child)
     }
 
+    /// A process that it has started.
+    pub fn child(&self) -> Option<Pid> {
+        let is_child = |pid: &i32| {
+            let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap_or_default();
+            status.contains(&format!("\nPPid:\t{}\n", self.child.id()))
+        };
+        let processes = fs::read_dir("/proc").unwrap().flatten();
+        processes
+            .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+            .find(is_child)
+            .and_then(Pid::from_raw)
+    }
+
     pub fn log(&self) -> String {
         fs::read_to_string(&self.stderr).unwrap()
     }
