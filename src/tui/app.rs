@@ -318,7 +318,8 @@ impl App {
 
     fn take_reply(&mut self, run: i64, command: Command, response: Result<Response, String>) {
         if let Command::Enter(entry) = &command {
-            self.sending = Sending::AwaitsStatus;
+            let question_stands = entry.correct || matches!(response, Ok(Response::Queried { .. }));
+            self.sending = if question_stands { Sending::Nothing } else { Sending::AwaitsStatus };
             if matches!(response, Ok(Response::Done { .. })) {
                 self.last_entered.clone_from(&entry.serial);
             }

@@ -108,6 +108,14 @@ fn a_queried_reading_is_not_confirmed_by_typing_on() {
 }
 
 #[test]
+fn a_queried_reading_can_be_typed_anew_at_once() {
+    let mut app = watching([samples::asking("G-1")]);
+    app.keys("3.01⏎");
+    reply(&mut app, entry("3.01", "G-1"), Response::Queried { message: "27 K from the reference".into() });
+    assert_eq!(app.keys("n30.1⏎"), steer(3, Command::Enter(entry("30.1", "G-1"))));
+}
+
+#[test]
 fn a_correction_is_for_the_last_thermometer_and_not_the_one_asked_for() {
     let mut app = watching([samples::asking("G-1")]);
     app.keys("30.1⏎");
