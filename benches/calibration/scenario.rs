@@ -54,6 +54,7 @@ pub struct Row {
 #[serde(rename_all = "snake_case")]
 pub enum Shows {
     Coverage,
+    Curve,
     Time,
 }
 

@@ -9,6 +9,7 @@ use crate::trial::{self, Interval, Outcome, Trial};
 pub fn print(file: &File, table: &Table) -> Result<()> {
     let columns: &[_] = match table.shows {
         Shows::Coverage => &["GUM, %", "Monte Carlo, %", "U, mK", "Plain, %", "Plain U, mK"],
+        Shows::Curve => &["Curve, %", "Its U, mK", "A point's U, mK"],
         Shows::Time => &["Minutes", "Ramps", "Saved, %", "U, mK", "U larger by, %"],
     };
     println!("| Scenario | Keys | Readings | {} |", columns.join(" | "));
@@ -20,6 +21,7 @@ pub fn print(file: &File, table: &Table) -> Result<()> {
             let trials = Trials::of(&scenario, table.calibrations)?;
             let figures = match table.shows {
                 Shows::Coverage => trials.coverage(),
+                Shows::Curve => trials.curve(),
                 Shows::Time => trials.against(*first.get_or_insert(trials.cost())),
             };
             let readings = trials.mean(|point| point.readings as f64);
@@ -50,10 +52,21 @@ impl Trials {
         self.0.iter().map(seconds).sum::<f64>() / self.0.len() as f64 / 60.0
     }
 
-    /// In percent, with its binomial standard uncertainty.
     fn rate(&self, of: impl Fn(&Outcome) -> Interval) -> String {
-        let rate = self.mean(|point| of(point).holds_truth.into());
+        self.percent(self.mean(|point| of(point).holds_truth.into()))
+    }
+
+    /// With its binomial standard uncertainty.
+    fn percent(&self, rate: f64) -> String {
         format!("{:.1} ± {:.1}", 100.0 * rate, 100.0 * (rate * (1.0 - rate) / self.0.len() as f64).sqrt())
+    }
+
+    fn curve(&self) -> String {
+        let mean = |of: fn(Interval) -> f64| {
+            self.0.iter().filter_map(|trial| trial.curve).map(of).sum::<f64>() / self.0.len() as f64
+        };
+        let (rate, expanded) = (mean(|curve| curve.holds_truth.into()), mean(|curve| curve.half_width));
+        format!("{} | {:.2} | {:.2}", self.percent(rate), 1e3 * expanded, self.cost().1)
     }
 
     fn coverage(&self) -> String {

@@ -7,7 +7,7 @@ use bathcal::internals::{
     Action, BathDescription, BathState, Description, Measured, Plan, Procedure, Progress, Reading, Reply,
     Sensor, SensorDescription, SensorKind, State, StepRecord, World, budgeted,
 };
-use bathcal::metrology::{Comparison, Component, Distribution, Target};
+use bathcal::metrology::{Comparison, Component, Distribution, Fit, Scale, Target};
 use jiff::Timestamp;
 use rand::RngExt;
 use rand_distr::StandardNormal;
@@ -17,6 +17,8 @@ use crate::scenario::Scenario;
 
 /// In A.
 const CURRENT: f64 = 1e-3;
+/// °C. Between two of the example's points.
+const ON_THE_CURVE: f64 = 45.0;
 
 pub struct Trial {
     /// Seconds from the first reading to the last.
@@ -25,6 +27,8 @@ pub struct Trial {
     pub ramps: f64,
     /// Of one device alone: those of a calibration share their errors, so more would not be more evidence.
     pub points: Vec<Outcome>,
+    /// That device's fitted curve, if it has one.
+    pub curve: Option<Interval>,
 }
 
 pub struct Outcome {
@@ -69,15 +73,25 @@ pub fn calibrate(scenario: &Scenario, plan: &Arc<Plan>, seed: u64) -> Result<Tri
         let point = comparison.evaluate(&pairs, &options)?;
         let truth = world.sensors[1 + device].true_error(pairs.reference.mean);
         let (estimate, expanded) = plain(comparison, record, device, plan.options.coverage)?;
-        Ok(Outcome {
+        let outcome = Outcome {
             readings: pairs.correlation.n,
             gum: Interval::around(point.estimate, point.gum.expanded, truth),
             monte_carlo: Interval::new(point.mcm.symmetric, truth),
             plain: Interval::around(estimate, expanded, truth),
-        })
+        };
+        Ok((outcome, point))
     };
-    let points = records.iter().map(outcome).collect::<Result<_>>()?;
-    Ok(Trial { time: world.time(), ramps: ramps(plan, &scenario.bath), points })
+    let (points, evaluated): (_, Vec<_>) = records.iter().map(outcome).collect::<Result<_>>()?;
+    let curve = plan.devices[device].fit.as_ref().map(|kind| {
+        let place = Fit::from_points(kind, &evaluated, &[])?.at(ON_THE_CURVE, plan.options.coverage)?;
+        let error = Scale::iec60751(100.0)?.temperature(place.value)? - ON_THE_CURVE;
+        anyhow::Ok(Interval::around(
+            error,
+            place.gum.expanded,
+            world.sensors[1 + device].true_error(ON_THE_CURVE),
+        ))
+    });
+    Ok(Trial { time: world.time(), ramps: ramps(plan, &scenario.bath), points, curve: curve.transpose()? })
 }
 
 fn ramps(plan: &Plan, bath: &BathDescription) -> f64 {
@@ -151,6 +165,7 @@ fn measure(plan: &Arc<Plan>, world: &mut World, reading_time: f64) -> Result<(Pr
                 procedure.handle_set(now, Ok(celsius));
             }
             Action::Park { .. } => procedure.handle_park(true),
+            Action::DoubtReadouts => {}
             Action::Stop => break,
         }
     }
