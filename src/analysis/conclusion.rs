@@ -2,7 +2,7 @@
 
 use super::{Measured, StepRecord};
 use crate::input::plan::{Plan, Purpose};
-use crate::metrology::{Fit, FitKind};
+use crate::metrology::{Fit, FitKind, GumResult};
 use crate::record::{Conclusion, Progress, RunPoint, Sensor};
 
 /// °C.
@@ -41,7 +41,7 @@ pub fn conclusion(
                 .push(format!("The {} was not measured, and is not in the uncertainty.", effect.name)),
         }
     }
-    match fit(plan, records, device, points) {
+    match fit(plan, records, measured, device, points) {
         Ok(fit) => conclusion.fit = fit,
         Err(reason) => conclusion.deviations.push(format!("No curve was fitted: {reason}.")),
     }
@@ -68,28 +68,38 @@ fn check_standard(plan: &Plan, record: &StepRecord) -> Option<String> {
 fn fit(
     plan: &Plan,
     records: &[StepRecord],
+    measured: &Measured,
     device: usize,
     points: &[RunPoint],
 ) -> Result<Option<Fit>, String> {
-    let (Some(mut kind), Some(first)) = (plan.devices[device].fit.clone(), points.first()) else {
+    let Some(mut kind) = plan.devices[device].fit.clone().filter(|_| !points.is_empty()) else {
         return Ok(None);
     };
-    match &mut kind {
-        _ if !plan.devices[device].measures_r0 => {}
-        FitKind::Cvd { r0 } => *r0 = Some(resistance_at(0.0, plan, records, device)?),
-        FitKind::Its90 { rtpw, .. } => *rtpw = Some(resistance_at(TRIPLE_POINT, plan, records, device)?),
-        _ => {}
+    let mut anchor = None;
+    if plan.devices[device].measures_r0 {
+        let (at_zero, scale) = at_zero(plan, records, measured, device)
+            .zip(plan.devices[device].scale.as_ref())
+            .ok_or("the resistance at 0 °C was not measured")?;
+        // Carried the short way along the nominal curve.
+        let ohms = |celsius| scale.resistance(celsius + at_zero.estimate).map_err(|error| error.to_string());
+        match &mut kind {
+            FitKind::Cvd { r0 } => *r0 = Some(ohms(0.0)?),
+            FitKind::Its90 { rtpw, .. } => *rtpw = Some(ohms(TRIPLE_POINT)?),
+            _ => {}
+        }
+        anchor = Some(at_zero.budget);
     }
-    let correlations = plan.comparison(Sensor::Device(device), first.step).correlations;
     let points: Vec<_> = points.iter().map(|point| point.point.clone()).collect();
-    Fit::from_points(&kind, &points, &correlations).map(Some).map_err(|error| error.to_string())
+    let lines = || points.iter().flat_map(|point| &point.budget).chain(anchor.iter().flatten());
+    let correlations = plan.correlations_among(|name| lines().any(|line| line.name == name));
+    let fit = Fit::from_points_and_anchor(&kind, &points, anchor.as_deref(), &correlations);
+    fit.map(Some).map_err(|error| error.to_string())
 }
 
-/// From the last step near 0 °C, carried the short way along the nominal curve.
-fn resistance_at(celsius: f64, plan: &Plan, records: &[StepRecord], device: usize) -> Result<f64, String> {
-    let mut near = records.iter().rev().filter(|record| plan.steps[record.step].gives_r0());
-    let error = near.find_map(|record| record.error(plan, Sensor::Device(device)));
-    let (error, scale) =
-        error.zip(plan.devices[device].scale.as_ref()).ok_or("the resistance at 0 °C was not measured")?;
-    scale.resistance(celsius + error).map_err(|error| error.to_string())
+/// The device's error at the last step near 0 °C.
+fn at_zero(plan: &Plan, records: &[StepRecord], measured: &Measured, device: usize) -> Option<GumResult> {
+    records.iter().rev().filter(|record| plan.steps[record.step].gives_r0()).find_map(|record| {
+        let (comparison, pairs) = super::budgeted(plan, record, measured, device).ok()?;
+        comparison.gum(&pairs, plan.options.coverage).ok()
+    })
 }

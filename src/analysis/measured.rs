@@ -22,26 +22,31 @@ impl Measured {
     pub fn of(plan: &Plan, records: &[StepRecord]) -> Self {
         let steps_for =
             |purpose| (0..plan.steps.len()).filter(move |&step| plan.steps[step].purpose == purpose);
-        let hysteresis = if plan.job.measure.hysteresis { plan.hysteresis_pairs() } else { Vec::new() };
+        let record = |step| records.iter().find(|record| record.step == step);
+        let came = |step, from_below| record(step).is_some_and(|record| record.from_below == from_below);
+        let hysteresis = plan.job.measure.hysteresis.then(|| plan.hysteresis_pairs());
+        let hysteresis = hysteresis.map(|pairs| {
+            pairs.into_iter().filter(|&(up, down)| came(up, true) && came(down, false)).collect::<Vec<_>>()
+        });
         let ice_point: Vec<_> =
             steps_for(Purpose::IcePoint).zip(steps_for(Purpose::IcePoint).skip(1)).collect();
         let effects_of = |device: usize| {
             let sensor = Sensor::Device(device);
-            let error = |step| records.iter().find(|record| record.step == step)?.error(plan, sensor);
+            let error = |step| record(step)?.error(plan, sensor);
             // Doubling the power adds as much again as the usual current causes.
             let raised = steps_for(Purpose::SelfHeating).filter(|&step| plan.takes_part(sensor, step));
             let self_heating: Vec<_> = raised.map(|step| (step - 1, step)).collect();
             let kinds = [
-                ("hysteresis", &hysteresis, 0.5),
-                ("self-heating", &self_heating, 1.0),
-                ("ice point change", &ice_point, 1.0),
+                ("hysteresis", hysteresis.as_ref(), 0.5),
+                ("self-heating", Some(&self_heating).filter(|steps| !steps.is_empty()), 1.0),
+                ("ice point change", Some(&ice_point).filter(|steps| !steps.is_empty()), 1.0),
             ];
-            let effect = |(name, steps, share): (_, &Vec<(usize, usize)>, _)| {
+            let effect = |(name, steps, share): (_, Option<&Vec<(usize, usize)>>, _)| {
                 let changes =
-                    steps.iter().filter_map(|&(first, second)| Some(error(second)? - error(first)?));
-                Effect { name, change: changes.max_by(|a, b| a.abs().total_cmp(&b.abs())), share }
+                    steps?.iter().filter_map(|&(first, second)| Some(error(second)? - error(first)?));
+                Some(Effect { name, change: changes.max_by(|a, b| a.abs().total_cmp(&b.abs())), share })
             };
-            kinds.into_iter().filter(|(_, steps, _)| !steps.is_empty()).map(effect).collect()
+            kinds.into_iter().filter_map(effect).collect()
         };
         Self((0..plan.devices.len()).map(effects_of).collect())
     }

@@ -2,14 +2,16 @@
 
 use std::collections::HashMap;
 
-use crate::input::plan::Plan;
+use crate::input::plan::{Plan, ends_rising};
 use crate::metrology::{Comparison, Pairs};
-use crate::record::{Progress, Reading, Sample, Sensor};
+use crate::record::{Progress, Reading, Sample, Sensor, Waypoint};
 
 #[derive(Clone, Debug, Default)]
 pub struct StepRecord {
     pub step: usize,
     pub attempt: u32,
+    /// Whether the probes came to it from below, whatever was skipped, retaken or parked on the way.
+    pub from_below: bool,
     series: HashMap<Sensor, Series>,
 }
 
@@ -28,7 +30,19 @@ impl StepRecord {
             let given_up = progress.failures.get(&(step, attempt, thermometer.serial.clone())).cloned();
             (sensor, Series { given_up, ..Series::default() })
         });
-        Self { step, attempt, series: compared.chain([(Sensor::Reference, Series::default())]).collect() }
+        let arrival = progress.course.iter().rposition(|&waypoint| waypoint == Waypoint::Step(step));
+        let celsius = |waypoint: &Waypoint| match *waypoint {
+            Waypoint::Step(step) => Some(plan.steps.get(step)?.temperature),
+            Waypoint::Park(celsius) => Some(celsius),
+        };
+        let from_below =
+            ends_rising(progress.course[..arrival.map_or(0, |at| at + 1)].iter().filter_map(celsius));
+        Self {
+            step,
+            attempt,
+            from_below,
+            series: compared.chain([(Sensor::Reference, Series::default())]).collect(),
+        }
     }
 
     pub fn add(&mut self, plan: &Plan, progress: &Progress, reading: &Reading) {

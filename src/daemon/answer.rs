@@ -7,7 +7,7 @@ use tokio::sync::oneshot;
 
 use super::life::{Handle, Purpose};
 use super::runner::Order;
-use super::{Daemon, Stage};
+use super::{Board, Daemon, Stage};
 use crate::input::InputError;
 use crate::input::lab::Lab;
 use crate::input::plan::Plan;
@@ -60,7 +60,14 @@ impl Daemon {
 
     async fn steer(self: &Arc<Self>, run: Option<i64>, command: Command) -> Result<Response> {
         let run = run.map_or_else(|| self.only_run(&command), Ok)?;
-        let stage = self.board.borrow().runs.get(&run).map(|slot| slot.stage.clone());
+        // A run whose turn has come is neither in the queue nor active for a moment.
+        let is_starting = |board: &Board| {
+            board.runs.get(&run).is_some_and(|slot| matches!(slot.stage, Stage::Queued))
+                && board.queue.waiting().all(|(waiting, _)| waiting != run)
+        };
+        let mut board = self.board.subscribe();
+        let stage =
+            board.wait_for(|board| !is_starting(board)).await?.runs.get(&run).map(|slot| slot.stage.clone());
         let message = match (stage, &command) {
             (Some(Stage::Active(handle)), _) => return order(run, &handle, command).await,
             (Some(Stage::Queued), Command::Abort) => self.withdraw_queued(run).await?,

@@ -80,7 +80,7 @@ impl Bench {
         format!("{name} on {}: {}", connection.port, connection.explain(fault))
     }
 
-    /// Has each readout set up and identified again: one that was idle may have been changed unnoticed.
+    /// Has each readout set up and identified again.
     pub fn doubt_readouts(&mut self) {
         self.links.values_mut().for_each(|link| link.ready &= !matches!(link.driver, Driver::Readout(_)));
     }

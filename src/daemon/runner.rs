@@ -75,6 +75,7 @@ impl Runner {
         let plan = self.plan.clone();
         match action {
             Action::Stop => {}
+            Action::DoubtReadouts => self.bench.doubt_readouts(),
             Action::Wait(seconds) => self.wait(seconds).await?,
             Action::Read(sensor) => {
                 let reading = self.read(sensor).await?;
@@ -207,9 +208,6 @@ impl Runner {
             match event.is_warning() {
                 true => tracing::warn!(run = self.run, "{event}"),
                 false => tracing::info!(run = self.run, "{event}"),
-            }
-            if matches!(event, Event::Sampling { .. }) {
-                self.bench.doubt_readouts();
             }
             self.alerts.notice(&event);
             self.unstored.push_back(event);

@@ -16,8 +16,17 @@ const PLAUSIBLE_CHANGE: f64 = 0.3;
 #[derive(Debug, Default)]
 pub struct Entries {
     last_device: Option<usize>,
-    /// By device: the reading, and the reference's temperature then.
-    last: HashMap<usize, (i64, f64)>,
+    /// By device.
+    last: HashMap<usize, Last>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Last {
+    reading: i64,
+    celsius: f64,
+    reference: f64,
+    /// A later entry was queried and not taken, so a correction may well be meant for that one.
+    is_overtaken: bool,
 }
 
 impl Procedure {
@@ -37,28 +46,41 @@ impl Procedure {
         let device =
             device.filter(open).ok_or_else(|| Refusal::NotNow("no such reading is asked for now".into()))?;
         let previous = self.scan.series[device].samples.last().map(|sample| sample.celsius);
-        let celsius = self.plausible(entry, device, self.guard.reference(), previous)?;
-        Ok((Sensor::Device(device), celsius))
+        let celsius = self.plausible(entry, device, self.guard.reference(), previous);
+        if let Err(Refusal::Queried(_)) = celsius {
+            self.entries.last_device = Some(device);
+            self.entries.last.entry(device).and_modify(|last| last.is_overtaken = true);
+        }
+        Ok((Sensor::Device(device), celsius?))
     }
 
     pub fn handle_entry(&mut self, reading: &Reading) -> String {
         self.attended = reading.elapsed;
         self.handle_reading(reading);
+        let celsius = reading.value.unwrap_or_default();
         if let (Sensor::Device(device), Some(reference)) = (reading.sensor, self.guard.reference()) {
             self.entries.last_device = Some(device);
-            self.entries.last.insert(device, (reading.seq, reference));
+            self.entries
+                .last
+                .insert(device, Last { reading: reading.seq, celsius, reference, is_overtaken: false });
         }
         let serial = &self.plan.thermometer(reading.sensor).serial;
-        format!("{serial}: {} °C recorded", reading.value.unwrap_or_default())
+        format!("{serial}: {} °C recorded", shown(celsius))
     }
 
     /// Replaces a device's last entry. Both versions stay on the record.
     pub fn correct(&mut self, now: f64, entry: &Entry) -> Result<String, Refusal> {
         let device = self.named_device(entry)?.or(self.entries.last_device);
         let last = device.and_then(|device| Some((device, *self.entries.last.get(&device)?)));
-        let (device, (reading, reference)) =
-            last.ok_or_else(|| Refusal::NotNow("there is no entry to correct".into()))?;
-        let value = self.plausible(entry, device, Some(reference), None)?;
+        let (device, last) = last.ok_or_else(|| Refusal::NotNow("there is no entry to correct".into()))?;
+        let (reading, old) = (last.reading, shown(last.celsius));
+        let value = self.plausible(entry, device, Some(last.reference), None)?;
+        if last.is_overtaken && !entry.confirm {
+            let why =
+                format!("the queried entry was never taken, so this would replace the {old} °C before it");
+            return Err(Refusal::Queried(why));
+        }
+        self.entries.last.insert(device, Last { celsius: value, is_overtaken: false, ..last });
         if let Some(sample) =
             self.scan.series[device].samples.last_mut().filter(|sample| sample.seq == reading)
         {
@@ -67,7 +89,7 @@ impl Procedure {
         let serial = self.plan.devices[device].serial.clone();
         self.attended = now;
         self.emit(Event::Corrected { reading, serial: serial.clone(), text: entry.text.clone(), value });
-        Ok(format!("{serial}: corrected to {value} °C"))
+        Ok(format!("{serial}: {old} °C corrected to {} °C", shown(value)))
     }
 
     fn named_device(&self, entry: &Entry) -> Result<Option<usize>, Refusal> {
@@ -100,8 +122,16 @@ impl Procedure {
             Some(expected) => {
                 self.emit(Event::Queried { serial: thermometer.serial.clone(), text: entry.text.clone() });
                 let away = (celsius - expected).abs();
-                Err(Refusal::Queried(format!("{celsius} °C is {away:.2} K from {what}, {expected:.2} °C")))
+                Err(Refusal::Queried(format!(
+                    "{} °C is {away:.2} K from {what}, {expected:.2} °C",
+                    shown(celsius)
+                )))
             }
         }
     }
+}
+
+/// An entry in °F has endless digits in °C.
+fn shown(celsius: f64) -> f64 {
+    (celsius * 1e5).round() / 1e5
 }

@@ -88,7 +88,7 @@ impl Procedure {
 
     fn sample(&mut self) {
         let (step, attempt) = self.place();
-        self.stage = Stage::Sampling;
+        (self.stage, self.doubts_readouts) = (Stage::Sampling, true);
         self.emit(Event::Sampling { step, attempt });
         for event in self.scan.begin_sampling(&self.plan, step) {
             self.emit(event);

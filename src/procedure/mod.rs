@@ -24,12 +24,14 @@ use scan::Scan;
 use spike::SpikeFilter;
 use stability::Window;
 
-/// What the bench is to do next. Each but `Wait` and `Stop` is answered through a `handle_` method.
+/// What the bench is to do next. Each but `Wait`, `DoubtReadouts` and `Stop` is answered through a `handle_` method.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
     /// For so many seconds, or until a command comes.
     Wait(f64),
     Read(Sensor),
+    /// Have each set up and identified again before its readings count: one that was idle may have been changed.
+    DoubtReadouts,
     Poll {
         bath: usize,
     },
@@ -91,6 +93,7 @@ pub struct Procedure {
     guard: Guard,
     chart: Chart,
     next_poll: f64,
+    doubts_readouts: bool,
     /// When a person last acted, or was first needed.
     attended: f64,
     entries: entry::Entries,
@@ -114,6 +117,7 @@ impl Procedure {
             window: Window::default(),
             chart: Chart::default(),
             next_poll: now,
+            doubts_readouts: false,
             attended: now,
             entries: entry::Entries::default(),
         };
@@ -145,6 +149,7 @@ impl Procedure {
         match self.stage {
             Stage::Stopped => Action::Stop,
             Stage::Leaving | Stage::Holding => Action::Park { bath },
+            _ if std::mem::take(&mut self.doubts_readouts) => Action::DoubtReadouts,
             _ if self.polls_bath() && now >= self.next_poll => Action::Poll { bath },
             // Nothing is heated without a reference to watch it.
             Stage::Setting { not_before } if now >= not_before && self.guard.reference_answers() => {

@@ -137,17 +137,16 @@ impl Guard {
         state: Result<&BathState, &Fault>,
         (_, high): (f64, f64),
     ) -> Option<String> {
-        if let Err(Fault { kind: FaultKind::Alarm, message, .. }) = state {
-            return Some(format!("the bath reports an alarm: {message}"));
+        if let Err(Fault { kind: FaultKind::Alarm, message: alarm, .. })
+        | Ok(BathState { alarm: Some(alarm), .. }) = state
+        {
+            return Some(format!("the bath reports an alarm: {alarm}"));
         }
         let state = state.inspect_err(|fault| self.bath.fail(&fault.message)).ok()?;
         let bath = state.temperature.value;
         let rate =
             self.bath.celsius.map_or(0.0, |previous| (bath - previous) / (now - self.bath.time).max(1e-3));
         self.bath.see(now, bath);
-        if let Some(alarm) = &state.alarm {
-            return Some(format!("the bath reports an alarm: {alarm}"));
-        }
         // This holds even when the reference is beyond its own range and gives no temperature.
         if self.bath.is_running_beyond(bath > high + self.limits.disagreement.0) {
             return Some(format!("the bath's own sensor reads {bath:.2} °C, beyond its limit of {high} °C"));

@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 pub use event::{Event, Logged};
 pub use issued::{Amendment, Attachment, Certificate, Change, Document, Edition, Import};
-pub use progress::Progress;
+pub use progress::{Progress, Waypoint};
 pub use results::{Conclusion, DeviceResults, RunPoint};
 
 /// The files of a run as they were when it was submitted.

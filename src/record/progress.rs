@@ -8,6 +8,8 @@ use super::{Event, Logged, State};
 pub struct Progress {
     /// The attempt that counts, by step.
     pub taken: BTreeMap<usize, Taken>,
+    /// Where the probes are known to have been, in order.
+    pub course: Vec<Waypoint>,
     /// The steps that were passed over and have no result, with the reason.
     pub skipped: BTreeMap<usize, String>,
     /// The steps that are not to be measured (again).
@@ -42,6 +44,13 @@ pub struct Taken {
     pub last: i64,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Waypoint {
+    Step(usize),
+    /// In °C.
+    Park(f64),
+}
+
 impl Progress {
     pub fn of(events: &[Logged]) -> Self {
         let mut progress = Self::default();
@@ -62,6 +71,7 @@ impl Progress {
             Event::Sampled { step, attempt, first, last } => {
                 self.unfinished_attempt = None;
                 self.taken.insert(step, Taken { attempt, first, last });
+                self.course.push(Waypoint::Step(step));
                 self.skipped.remove(&step);
                 self.finished.insert(step);
             }
@@ -78,7 +88,10 @@ impl Progress {
             Event::Rejected { reading, reason } => _ = self.rejected.insert(reading, reason),
             Event::Corrected { reading, value, .. } => _ = self.corrected.insert(reading, value),
             Event::Moved { bath } => self.probes_in = Some(bath),
-            Event::Parked { bath, .. } if self.stopped.is_some() => _ = self.parked.insert(bath),
+            Event::Parked { bath, read_back } => {
+                self.course.push(Waypoint::Park(read_back));
+                self.parked.extend(self.stopped.is_some().then_some(bath));
+            }
             Event::Paused => self.paused = true,
             Event::Held { reason } => self.held = Some(reason),
             Event::Resumed => (self.paused, self.held) = (false, None),

@@ -10,7 +10,7 @@ impl Plan {
         let bath = &self.baths[self.steps[step].bath].name;
         let mut budget = Budget::default();
         budget.add(&reference.serial, reference.components.iter().cloned());
-        let readouts = [reference, device].map(Thermometer::readout);
+        let readouts = [reference, device].map(|own| own.readout.as_ref());
         for (name, components) in
             self.instrument_components.iter().filter(|(name, _)| readouts.contains(&Some(name)))
         {
@@ -48,11 +48,48 @@ impl Plan {
         let mut comparison = Comparison::default();
         comparison.reference = read_as(reference);
         comparison.device = read_as(device);
-        comparison.correlations = self.correlations.iter().filter_map(|given| budget.narrow(given)).collect();
+        comparison.correlations = self.correlations_among(|name| budget.has(name));
         comparison.components = budget.0;
         comparison.stem = device.stem;
         comparison.lag = device.lag;
         comparison
+    }
+
+    /// The part of the job's correlations that concerns a budget with these lines.
+    pub fn correlations_among(&self, has_line: impl Fn(&str) -> bool) -> Vec<Correlation> {
+        let present =
+            |names: &[String]| names.iter().filter(|name| has_line(name)).cloned().collect::<Vec<_>>();
+        let narrow = |Correlation { between, and, r }: &Correlation| {
+            let narrowed = Correlation { between: present(between), and: present(and), r: *r };
+            let has_pairs = match and.is_empty() {
+                true => narrowed.between.len() > 1,
+                false => !narrowed.between.is_empty() && !narrowed.and.is_empty(),
+            };
+            has_pairs.then_some(narrowed)
+        };
+        self.correlations.iter().filter_map(narrow).collect()
+    }
+
+    /// Where the budgets lack what nearly every calibration needs.
+    pub fn budget_warnings(&self) -> Vec<String> {
+        let reference =
+            self.reference.components.is_empty().then(|| format!("the reference {}", self.reference.serial));
+        let own = || self.job_components.iter().chain(self.devices.iter().flat_map(|own| &own.components));
+        let has_bath_line = own().any(|line| line.on.contains(&Target::Bath));
+        let baths = self
+            .baths
+            .iter()
+            .filter(|bath| !has_bath_line && self.instrument_components[&bath.name].is_empty());
+        let bare = reference.into_iter().chain(baths.map(|bath| format!("the bath `{}`", bath.name)));
+        let bare = bare.map(|what| format!("{what} has no uncertainty component, so U will be too small"));
+        let unresolved = self.devices.iter().filter(|own| own.scale.is_none() && own.components.is_empty());
+        let unresolved =
+            unresolved.map(|own| format!("{} has no `resolution`, so U may be far too small", own.serial));
+        let idle =
+            own().chain(self.instrument_components.values().flatten()).filter(|line| line.on == [Target::R0]);
+        let idle =
+            idle.map(|line| format!("`{}` is on r0 alone, where it changes no result of a run", line.name));
+        bare.chain(unresolved).chain(idle).collect()
     }
 }
 
@@ -72,17 +109,5 @@ impl Budget {
 
     fn has(&self, name: &str) -> bool {
         self.0.iter().any(|component| component.name == name)
-    }
-
-    /// The part of a correlation that concerns this budget.
-    fn narrow(&self, Correlation { between, and, r }: &Correlation) -> Option<Correlation> {
-        let present =
-            |names: &[String]| names.iter().filter(|name| self.has(name)).cloned().collect::<Vec<_>>();
-        let narrowed = Correlation { between: present(between), and: present(and), r: *r };
-        let has_pairs = match and.is_empty() {
-            true => narrowed.between.len() > 1,
-            false => !narrowed.between.is_empty() && !narrowed.and.is_empty(),
-        };
-        has_pairs.then_some(narrowed)
     }
 }

@@ -103,9 +103,10 @@ impl Plan {
     fn check_budgets(&self) -> Result<(), InputError> {
         let mut names = HashSet::new();
         for (sensor, thermometer) in self.compared() {
-            for (index, step) in
-                self.steps.iter().enumerate().filter(|(_, step)| step.purpose == Purpose::Setpoint)
-            {
+            let is_budgeted = |step: &Step| {
+                step.purpose == Purpose::Setpoint || (thermometer.measures_r0 && step.gives_r0())
+            };
+            for (index, step) in self.steps.iter().enumerate().filter(|(_, step)| is_budgeted(step)) {
                 let comparison = self.comparison(sensor, index);
                 let message = |error| {
                     format!("the budget of {} at {} °C: {error}", thermometer.serial, step.temperature)
@@ -152,22 +153,12 @@ impl Plan {
 
     /// Steps at one setpoint, of which one is reached from below and the other from above.
     pub fn hysteresis_pairs(&self) -> Vec<(usize, usize)> {
-        let mut approaches = Vec::new();
-        let (mut previous, mut rising) = (ROOM, true);
-        for (index, step) in self.steps.iter().enumerate() {
-            rising = if step.temperature == previous { rising } else { step.temperature > previous };
-            previous = step.temperature;
-            approaches.extend((step.purpose == Purpose::Setpoint).then_some((
-                index,
-                step.temperature,
-                rising,
-            )));
-        }
-        let pairs = approaches.iter().flat_map(|first| approaches.iter().map(move |second| (first, second)));
-        pairs
-            .filter(|(up, down)| up.1 == down.1 && up.2 && !down.2)
-            .map(|(up, down)| (up.0, down.0))
-            .collect()
+        let is_setpoint = |&step: &usize| self.steps[step].purpose == Purpose::Setpoint;
+        let rises_to = |&step: &usize| ends_rising(self.steps[..=step].iter().map(|step| step.temperature));
+        let (rising, falling): (Vec<_>, Vec<_>) =
+            (0..self.steps.len()).filter(is_setpoint).partition(rises_to);
+        let pairs = rising.iter().flat_map(|&up| falling.iter().map(move |&down| (up, down)));
+        pairs.filter(|&(up, down)| self.steps[up].temperature == self.steps[down].temperature).collect()
     }
 
     /// What is allowed, but worth knowing before the run.
@@ -182,14 +173,17 @@ impl Plan {
         let is_used =
             |name: &String| self.instrument_components.contains_key(name) || standards.contains(&name);
         let mut warnings = self.lab.overdue(today, is_used);
-        if self.reference.components.is_empty() {
-            warnings.push(format!(
-                "the reference {} has no uncertainty component, so U will be too small",
-                self.reference.serial
-            ));
-        }
+        warnings.extend(self.budget_warnings());
+        let received = self.job.certificate.received.filter(|received| *received > today);
+        warnings.extend(received.map(|date| format!("`received` is {date}, which is still to come")));
         warnings
     }
+}
+
+/// Whether the probes' last move was upwards, after these temperatures.
+pub fn ends_rising(temperatures: impl Iterator<Item = f64>) -> bool {
+    let advance = |(at, rising), next| (next, if next == at { rising } else { next > at });
+    temperatures.fold((ROOM, true), advance).1
 }
 
 fn rounded(celsius: f64) -> f64 {

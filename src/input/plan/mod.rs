@@ -9,6 +9,7 @@ mod timing;
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
+pub use check::ends_rising;
 pub use steps::{Bath, Purpose, Step};
 pub use thermometers::{Channel, Thermometer, nominal_scale};
 

@@ -154,7 +154,8 @@ impl Draft<'_> {
         let sampling = SAMPLING.with(usual_sampling).map_err(|problem| blame("sampling.", problem))?;
         Ok(Step {
             purpose: Purpose::Setpoint,
-            temperature: setpoint.temperature.0,
+            // A change of unit leaves noise in the last digits, which messages would show.
+            temperature: (setpoint.temperature.0 * 1e9).round() / 1e9,
             bath,
             stability: stability
                 .with(setpoint.stability)

@@ -20,6 +20,8 @@ const COARSEST_STEP: f64 = 1.0;
 #[derive(Clone, Debug, Default)]
 pub struct Thermometer {
     pub serial: String,
+    /// The instrument that shows its value, which may be a manual one.
+    pub(super) readout: Option<String>,
     /// `None` if it is read by eye.
     pub channel: Option<Channel>,
     /// A reference's calibrated curve, or a device's nominal one. `None` if it indicates a temperature.
@@ -47,10 +49,6 @@ pub struct Channel {
 }
 
 impl Thermometer {
-    pub(super) fn readout(&self) -> Option<&String> {
-        self.channel.as_ref().map(|channel| &channel.readout)
-    }
-
     /// K. A step of its last digit is no spike.
     pub fn spike_floor(&self) -> f64 {
         let usual = if self.scale.is_none() { COARSEST_STEP } else { 0.0 };
@@ -81,6 +79,7 @@ impl Draft<'_> {
             .ok_or_else(|| self.error(key, "a reference needs a readout with a port, not a manual one"))?;
         Ok(Thermometer {
             serial: reference.serial.clone().unwrap_or(name.clone()),
+            readout: Some(channel.readout.clone()),
             channel: Some(channel),
             scale: Some(scale),
             components: self.lab.components(&format!("reference.{name}"), &reference.component)?,
@@ -114,6 +113,7 @@ impl Draft<'_> {
         };
         if device.channel.is_some() || device.bridge.is_some() {
             let probe = Probe { channel: device.channel.unwrap_or(1), measurand };
+            thermometer.readout = device.bridge.clone().or(self.job.bridge.clone());
             thermometer.channel = self.channel(&key, device.bridge.as_ref(), probe)?;
         }
         if let Some(channel) = &mut thermometer.channel

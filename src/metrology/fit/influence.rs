@@ -104,7 +104,8 @@ impl<'a> Budgets<'a> {
 
         // How the coefficients move if a given R0 was read 1 K high: the others are fitted anew around it.
         let anchored = kind.anchor().zip(kind.given()).map(|(anchor, given)| {
-            let ohms = shape.equation(anchor, given).per_kelvin;
+            let own = shape.equation(anchor, given);
+            let ohms = own.per_kelvin / own.gradient[0];
             let mut response = squares.solve(equations.iter().map(|row| -row.gradient[0] * ohms));
             response[0] = ohms;
             // Without a budget of its own it has the errors of the nearest point. Were it held still, those

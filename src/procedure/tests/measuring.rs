@@ -1,5 +1,4 @@
 use super::*;
-use crate::analysis::Measured;
 
 const A: Sensor = Sensor::Device(0);
 const B: Sensor = Sensor::Device(1);
@@ -172,21 +171,6 @@ fn a_setpoint_may_have_limits_of_its_own() {
     assert!(rig.until_sampling() - first_done >= 300.0);
     rig.completes();
     assert_eq!([0, 1].map(|step| rig.step_record(step).samples(A).len()), [10, 4]);
-}
-
-#[test]
-fn hysteresis_is_the_difference_between_the_ways_up_and_down() {
-    let changes =
-        [("\"90 degC\"", "'90 degC', '30 degC'"), ("sampling =", "measure.hysteresis = true\nsampling =")];
-    let mut rig = Rig::new(&changes);
-    rig.until(|event| matches!(event, Event::Sampled { step: 1, .. }));
-    rig = rig.with(|_, sensor| Some(if sensor == A { 0.012 } else { 0.0 }));
-    rig.completes();
-    let measured = Measured::of(&rig.plan, &[0, 1, 2].map(|step| rig.step_record(step)));
-    let [(name, _, half_width)] = measured.half_widths(0).collect::<Vec<_>>()[..] else {
-        panic!("{measured:?}")
-    };
-    assert!(name == "hysteresis" && (half_width - 0.006).abs() < 1e-9);
 }
 
 #[test]

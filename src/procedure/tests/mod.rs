@@ -1,5 +1,6 @@
 //! The procedure on a bench of plain functions of time.
 
+mod budgets;
 mod coverage;
 mod measuring;
 mod safety;
@@ -32,9 +33,21 @@ driver = "fluke-bath"
 port = "salt"
 limits = ["180 degC", "400 degC"]
 park = "180 degC"
+component = [
+    { name = "radial", on = "bath", standard = "30 mK" },
+    { name = "axial", on = "bath", standard = "30 mK" },
+]
 
 [instrument.ice]
 driver = "manual"
+
+[instrument.cell]
+driver = "manual"
+component = [{ name = "cell", on = "bath", standard = "120 mK" }]
+
+[instrument.meter]
+driver = "manual"
+component = [{ name = "meter", on = "device", standard = "100 mK" }]
 
 [reference.prt]
 cvd = { R0 = "100 ohm", A = 3.9083e-3, B = -5.775e-7 }
@@ -105,7 +118,7 @@ impl Rig {
         self.actions.push((self.now, action));
         let silence = Fault { kind: FaultKind::Silent, message: "no reply".into(), raw: Vec::new() };
         match action {
-            Action::Stop => {}
+            Action::Stop | Action::DoubtReadouts => {}
             Action::Wait(seconds) => self.now += seconds.max(1e-6),
             Action::Read(sensor) => {
                 let celsius = (self.deviation)(self.now, sensor).map(|deviation| self.setpoint + deviation);

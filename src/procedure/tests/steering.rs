@@ -83,6 +83,17 @@ fn an_implausible_entry_is_queried_and_a_corrected_one_keeps_both_versions() {
 }
 
 #[test]
+fn a_correction_after_a_queried_entry_does_not_replace_the_good_one_unasked() {
+    let mut rig = Rig::new(&[GLASS]);
+    rig.until_sampling();
+    assert_eq!(rig.enter(typed("86.1 degF")).unwrap(), "A: 30.05556 °C recorded");
+    assert!(matches!(rig.enter(typed("31.1")), Err(Refusal::Queried(_))));
+    assert!(matches!(rig.procedure.correct(rig.now, &typed("30.1")), Err(Refusal::Queried(_))));
+    let insisting = Entry { confirm: true, ..typed("30.1") };
+    assert_eq!(rig.procedure.correct(rig.now, &insisting).unwrap(), "A: 30.05556 °C corrected to 30.1 °C");
+}
+
+#[test]
 fn a_manual_bath_is_asked_for_and_never_polled() {
     let mut rig = Rig::new(&[("\"oil\"", "'ice'"), ("\"30 degC\", \"90 degC\"", "'0 degC'")]);
     rig.run_for(600.0);
@@ -90,9 +101,8 @@ fn a_manual_bath_is_asked_for_and_never_polled() {
     rig.setpoint = 0.0;
     rig.procedure.resume(rig.now).unwrap();
     rig.completes();
-    assert!(
-        rig.actions
-            .iter()
-            .all(|(_, action)| matches!(action, Action::Read(_) | Action::Wait(_) | Action::Stop))
-    );
+    assert!(rig.actions.iter().all(|(_, action)| matches!(
+        action,
+        Action::Read(_) | Action::DoubtReadouts | Action::Wait(_) | Action::Stop
+    )));
 }
