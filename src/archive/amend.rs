@@ -54,7 +54,9 @@ pub async fn amend(
     let old = store.latest(run.id).await?;
     let Corrected { settings, mut changes, not_taken } = corrections.apply(&old.settings)?;
     if settings.import.is_none() {
-        Plan::new(settings.clone())?.check_evaluation()?;
+        let plan = Plan::new(settings.clone())?;
+        plan.check_evaluation()?;
+        plan.budget_warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
     }
     let results = evidence::evaluate(store, run.id, &settings).await?;
     if results.iter().all(|device| device.points.is_empty()) {

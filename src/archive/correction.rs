@@ -29,7 +29,7 @@ const OPERATION: [&str; 7] =
 const DRIVING: [&str; 10] =
     ["driver", "port", "line", "options", "profile", "trace", "clock", "limits", "park", "rate"];
 /// Keys of a standard that change with time although the run's figures stand.
-const PAPERS: [&str; 4] = ["serial", "certificate", "due", "description"];
+const PAPERS: [&str; 6] = ["serial", "certificate", "calibrated_by", "due", "description", "table"];
 
 #[derive(Debug, Default)]
 pub struct Corrections {
@@ -169,7 +169,7 @@ impl Corrections {
             }
             let (table, after) = (format!("{kind}.{name}"), Value::from(after));
             let found = differences(&table, Some(before), Some(&after));
-            let is = |change: &Change, key: &str| change.key == format!("{table}.{key}");
+            let is = |change: &Change, key: &str| is_within(&change.key, &format!("{table}.{key}"));
             let is_replaced = found.iter().any(|change| is(change, "serial") && change.old.is_some());
             let has_figures = found.iter().any(|change| !PAPERS.iter().any(|key| is(change, key)));
             if is_taken(&table, found, has_figures && !is_replaced) {

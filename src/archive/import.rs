@@ -7,10 +7,10 @@ use super::VERSION;
 use crate::background;
 use crate::input::InputError;
 use crate::input::evaluation::{Sources, Task, Work};
-use crate::input::job::Device;
+use crate::input::job::{Device, Measure};
 use crate::input::lab::{Lab, Source};
 use crate::input::plan::nominal_scale;
-use crate::metrology::{FitKind, Scale};
+use crate::metrology::{self, Component, Evaluation, FitKind, Point, Scale, Target};
 use crate::record::{Attachment, Conclusion, DeviceResults, Import, RunPoint, Settings};
 use crate::store::{Store, sha256};
 
@@ -37,12 +37,21 @@ pub fn results(settings: &Settings, readings: Option<Vec<u8>>) -> Result<DeviceR
     let Import { name, text, readings: listed, .. } = settings.import.clone().unwrap_or_default();
     let sources = Sources { name, text, readings: listed.map(|listed| listed.name).zip(readings) };
     let task = sources.load()?;
-    if let Some(why) = mismatch(&task, nominal.as_ref()) {
+    if let Some(why) = mismatch(&task, &device, nominal.as_ref()) {
         return Err(InputError(format!("{}: {why}", sources.name)));
     }
-    let evaluation = task.evaluate(|_| {}).map_err(|error| sources.locate(&error))?.evaluation;
+    let (evaluation, remark) = evaluate(task, &device).map_err(|error| sources.locate(&error))?;
     if evaluation.points.is_empty() {
         return Err(InputError(format!("{}: it gives no point to certify; add `measure`", sources.name)));
+    }
+    if let Some(step) =
+        device.resolution.filter(|step| !evaluation.points.iter().all(|own| allows_for(own, step.0)))
+    {
+        let why = format!(
+            "the budget lacks it; add a component with resolution = \"{} K\" to {}",
+            step.0, sources.name
+        );
+        return Err(settings.job_error("device.0.resolution", why));
     }
     let is_unfit = evaluation.acceptance.is_some_and(|acceptance| !acceptance.passed);
     let deviation =
@@ -53,19 +62,53 @@ pub fn results(settings: &Settings, readings: Option<Vec<u8>>) -> Result<DeviceR
         points: evaluation.points.into_iter().enumerate().map(run_point).collect(),
         conclusion: Conclusion {
             fit: evaluation.fit,
-            deviations: Vec::from_iter(deviation),
+            deviations: deviation.into_iter().chain(remark.map(String::from)).collect(),
             measured: Vec::new(),
         },
     })
 }
 
-/// Why these cannot be the data of a thermometer with that nominal curve.
-fn mismatch(task: &Task, nominal: Option<&Scale>) -> Option<&'static str> {
+/// A tolerance is about the resistance itself, where errors that cancel in R/R0 do not. The curve is still one of
+/// that ratio.
+fn evaluate(mut task: Task, device: &Device) -> metrology::Result<(Evaluation, Option<&'static str>)> {
+    const REMARK: &str = "The results are compared with the nominal curve, so errors that would cancel in R/R0 \
+        count in full in their uncertainty, though not in that of the fitted curve.";
+    let is_on_r0 = |component: &Component| component.on.contains(&Target::R0);
+    let mut fit_of_ratios = None;
+    if let Work::Calibration(calibration) = &mut task.work
+        && device.tolerance.is_some()
+        && calibration.components.iter().any(is_on_r0)
+    {
+        fit_of_ratios = Some(calibration.fit()?);
+        for component in calibration.components.iter_mut().filter(|component| is_on_r0(component)) {
+            component.on.retain(|&target| target != Target::R0);
+            // It stays as a line without effect, since a correlation may name it.
+            if component.on.is_empty() {
+                (component.on, component.sensitivity) = (vec![Target::Device], Some(0.0));
+            }
+        }
+    }
+    let (mut evaluation, remark) =
+        (task.evaluate(|_| {})?.evaluation, fit_of_ratios.is_some().then_some(REMARK));
+    evaluation.fit = fit_of_ratios.or(evaluation.fit);
+    Ok((evaluation, remark))
+}
+
+/// Whether a line of the budget is as large as the rounding to `resolution`.
+fn allows_for(point: &Point, resolution: f64) -> bool {
+    point.budget.iter().any(|line| (line.sensitivity * line.u).abs() >= 0.99 * resolution / 12f64.sqrt())
+}
+
+/// Why these cannot be the data of this thermometer, whose nominal curve is given.
+fn mismatch(task: &Task, device: &Device, nominal: Option<&Scale>) -> Option<&'static str> {
     const OTHER_KIND: &str =
         "it is about a resistance thermometer and the job's device is none, or the reverse";
     let has_resistances = match &task.work {
         Work::Model(_) => {
             return Some("a `model` is no calibration of a thermometer, and cannot be imported");
+        }
+        Work::FixedPoints(_) if device.tolerance.is_some() => {
+            return Some("fixed points give ratios of resistances, which no `tolerance` can judge");
         }
         Work::FixedPoints(_) => true,
         Work::Calibration(calibration) => !matches!(calibration.kind, FitKind::Polynomial { .. }),
@@ -94,7 +137,7 @@ fn described(settings: &Settings) -> Result<Device, InputError> {
     if job.certificate.calibrated.is_none() {
         return refuse(
             "certificate.calibrated",
-            "give the date on which the data was measured, as 2030-06-30",
+            "give the date on which the data was measured, as 2026-06-30",
         );
     }
     let keys = job.evaluation;
@@ -105,11 +148,16 @@ fn described(settings: &Settings) -> Result<Device, InputError> {
         ("evaluation", has_options || keys.trials.or(keys.seed).is_some()),
         ("device.0.component", !device.component.is_empty()),
         ("device.0.stem", device.stem.is_some()),
+        ("device.0.lag", device.lag.is_some()),
         ("device.0.fit", device.fit.is_some()),
         ("device.0.r0", device.r0.is_some()),
     ];
     if let Some((key, _)) = ignored.iter().find(|(_, is_given)| *is_given) {
         return refuse(key, "for an import, this belongs in the evaluation file");
+    }
+    let Measure { stability, hysteresis, self_heating, ice_point } = &job.measure;
+    if *stability || *hysteresis || self_heating.is_some() || ice_point.is_some() {
+        return refuse("measure", "an import measures nothing; put these lines into the evaluation file");
     }
     job.check_certificate_keys().map_err(|(key, why)| settings.job_error(&key, why))?;
     settings.standards()?;

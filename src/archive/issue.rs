@@ -163,8 +163,7 @@ pub async fn file(store: &Store, data_dir: &Path, run: i64) -> Result<Vec<PathBu
         let is_draft = name
             .to_str()
             .is_some_and(|name| name.starts_with(&format!("run-{run}-")) && name.ends_with(".pdf"));
-        let is_replaced = written.iter().any(|other| other.ends_with(&name));
-        if (is_draft || is_replaced) && !written.contains(&path) {
+        if is_draft && !written.contains(&path) {
             std::fs::remove_file(&path).with_context(|| format!("cannot remove {}", path.display()))?;
         }
     }

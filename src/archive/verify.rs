@@ -20,6 +20,8 @@ pub struct Verification {
     pub verified: bool,
     /// Of the records as they are now. A run that has not ended has none.
     pub digest: Option<String>,
+    /// Of each amendment in turn, as the certificates made from it state it.
+    pub amendment_digests: Vec<String>,
     pub readings: u64,
     pub events: u64,
     /// Values that were read again from their raw replies or typed texts.
@@ -172,7 +174,8 @@ impl Verification {
     async fn register(&mut self, store: &Store, run: &Run) -> Result<()> {
         let gaps = store.register_gaps().await?;
         self.note(gaps.iter().map(|number| format!("the certificate issued before {number} is missing")));
-        let amended = store.amendments(run.id).await?.into_iter().map(|amendment| Some(amendment.digest));
+        self.amendment_digests = store.amendments(run.id).await?.into_iter().map(|own| own.digest).collect();
+        let amended = self.amendment_digests.iter().cloned().map(Some);
         let digests: Vec<_> = [self.digest.clone()].into_iter().chain(amended).collect();
         for certificate in store.certificates(Some(run.id)).await? {
             let Certificate { number, digest, amendment, .. } = &certificate;

@@ -67,15 +67,26 @@ pub async fn export(store: &Store, run: i64, format: Format, out_dir: &Path) -> 
     };
     let (mut paths, mut issued) = (Vec::new(), BTreeSet::new());
     for (certificate, Document { name, bytes, .. }) in files {
-        let folder =
-            if certificate.replaced_by.is_some() { out_dir.join("replaced") } else { out_dir.into() };
-        paths.push(write(folder.join(Path::new(&name).file_name().unwrap_or_default()), &bytes)?);
+        let name = Path::new(&name).file_name().unwrap_or_default();
+        paths.push(match certificate.replaced_by {
+            None => write(out_dir.join(name), &bytes)?,
+            Some(_) => set_aside(&out_dir.join(name), out_dir.join("replaced").join(name), &bytes)?,
+        });
         issued.insert(certificate.device);
     }
     if issued.is_empty() || issued.len() < store.devices_in(run).await? {
         paths.extend(export_unissued(store, run, format, &issued, out_dir).await?);
     }
     Ok(paths)
+}
+
+/// The copy that an `earlier` export left must not pass for a valid certificate.
+fn set_aside(earlier: &Path, path: PathBuf, bytes: &[u8]) -> Result<PathBuf> {
+    let path = write(path, bytes)?;
+    if fs::read(earlier).is_ok_and(|found| found == bytes) {
+        fs::remove_file(earlier).with_context(|| format!("cannot remove {}", earlier.display()))?;
+    }
+    Ok(path)
 }
 
 async fn export_unissued(

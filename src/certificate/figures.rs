@@ -104,20 +104,29 @@ pub struct Decision {
 
 impl Figures {
     pub fn of(dossier: &Dossier, index: usize) -> Self {
-        let (device, results) = (&dossier.job.device[index], &dossier.devices[index]);
-        let fit = results.conclusion.fit.as_ref();
-        let rounding = Rounding {
-            dossier,
-            device,
-            nominal: nominal_scale(device).ok().flatten(),
-            fitted: fit.and_then(|fit| fit.scale.as_ref()),
-        };
-        let rows: Vec<_> =
-            results.points.iter().zip(1..).map(|(at, number)| rounding.row(at, number)).collect();
-        let curve = fit.zip(results.points.first()).map(|(fit, first)| Curve::new(fit, first.point.coverage));
-        let verdict = rows.iter().filter_map(|row| Some(row.conformity.as_ref()?.verdict)).max();
-        Self { rows, fit: curve, verdict }
+        let (results, rows) = (&dossier.devices[index], rows(dossier, index));
+        let fit = results.conclusion.fit.as_ref().zip(results.points.first());
+        Self {
+            verdict: verdict(&rows),
+            fit: fit.map(|(fit, first)| Curve::new(fit, first.point.coverage)),
+            rows,
+        }
     }
+}
+
+pub fn rows(dossier: &Dossier, index: usize) -> Vec<Row> {
+    let (device, results) = (&dossier.job.device[index], &dossier.devices[index]);
+    let rounding = Rounding {
+        dossier,
+        device,
+        nominal: nominal_scale(device).ok().flatten(),
+        fitted: results.conclusion.fit.as_ref().and_then(|fit| fit.scale.as_ref()),
+    };
+    results.points.iter().zip(1..).map(|(at, number)| rounding.row(at, number)).collect()
+}
+
+pub fn verdict(rows: &[Row]) -> Option<Verdict> {
+    rows.iter().filter_map(|row| Some(row.conformity.as_ref()?.verdict)).max()
 }
 
 struct Rounding<'a> {
@@ -133,19 +142,18 @@ impl Rounding<'_> {
         let (celsius, error) = self.temperature_and_error(point);
         // A bath a little off its setpoint must not move a point into the next line of the CMC.
         let aimed_at = |t: f64| point.setpoint.filter(|set| (set - t).abs() <= RANGE_SLACK).unwrap_or(t);
-        let cmc = celsius.and_then(|t| laboratory.cmc_at(aimed_at(t), self.device.kind));
+        let cmc = celsius.and_then(|t| laboratory.cmc_at(aimed_at(t), self.device.kind, point.coverage));
         let least = cmc.unwrap_or(0.0);
         let Rounded { expanded, decimals, .. } = Rounded::not_below(0.0, stated.expanded, least);
         let (expanded, figure) = (Figure(expanded), |value| Figure::fixed(value, decimals));
         let (resistance, expanded_ohms) = match (point.resistance, celsius.and_then(|t| self.slope(t))) {
             (Some(ohms), Some(slope)) => {
                 let (ohms, expanded) = Figure::pair(ohms, stated.expanded * slope, least * slope);
-                (Some(ohms), Some(expanded))
+                // A temperature's uncertainty is that of a ratio of resistances, in which errors may cancel.
+                (Some(ohms), error.and(Some(expanded)))
             }
             (ohms, _) => (ohms.map(|ohms| Figure::significant(ohms, 8)), None),
         };
-        let has_stem = point.budget.iter().any(|line| line.name.starts_with("stem: ") && line.value != 0.0);
-        let difference = point.indication.zip(point.reference).map(|(device, reference)| device - reference);
         let raised_to_cmc = least > stated.expanded;
         // A CMC widens the whole distribution.
         let k = stated.k.unwrap_or(point.gum.k);
@@ -155,7 +163,7 @@ impl Rounding<'_> {
             setpoint: point.setpoint.map(Figure::written),
             reference: celsius.map(figure),
             indication: point.indication.map(figure),
-            stem_correction: difference.filter(|_| has_stem).map(|plain| figure(point.estimate - plain)),
+            stem_correction: point.stem_correction.map(figure),
             resistance,
             expanded_ohms,
             error: error.map(figure),

@@ -9,6 +9,7 @@ mod dossier;
 mod export;
 mod facts;
 mod figures;
+mod fitness;
 mod fonts;
 mod foresight;
 mod pdf;
@@ -23,6 +24,8 @@ pub use export::{Format, export};
 pub use foresight::warnings;
 pub use pdf::TEMPLATE;
 use sheet::Sheet;
+
+use crate::metrology::Verdict;
 
 /// One device's certificate in both forms. The PDF has the DCC attached.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -39,6 +42,11 @@ impl Dossier {
         let sheet = Sheet::new(self, device, issue)?;
         let dcc = dcc::write(&sheet)?;
         Ok(Rendered { pdf: pdf::render(&sheet, &dcc)?, dcc })
+    }
+
+    /// The worst of a device's verdicts, if it has a tolerance that applies.
+    pub fn verdict(&self, device: usize) -> Option<Verdict> {
+        self.job.device[device].tolerance.and_then(|_| figures::verdict(&figures::rows(self, device)))
     }
 
     /// The DCC alone, which is quick.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use super::Global;
@@ -18,6 +18,8 @@ use crate::status::{Request, Response};
 
 /// °C. Where a bath that cannot be asked is taken to start.
 const ROOM: f64 = 23.0;
+/// K.
+const PLAUSIBLE_ERROR: f64 = 3.0;
 
 #[derive(Debug, Default, Serialize)]
 struct Findings {
@@ -40,6 +42,8 @@ struct Finding {
 #[derive(Debug, Default, Serialize)]
 struct Live {
     of: String,
+    #[serde(skip)]
+    sensor: Option<Sensor>,
     resistance: Option<f64>,
     temperature: Option<f64>,
     fault: Option<String>,
@@ -78,18 +82,36 @@ pub async fn run(job: Option<&Path>, global: &Global) -> Result<()> {
         let start = first_bath.and_then(|bath| bath.readings.first()?.temperature);
         plan.time_for(0..plan.steps.len(), start.unwrap_or(ROOM))
     });
-    global.print(&findings, || text(&findings))?;
+    findings
+        .warnings
+        .extend(plan.iter().flat_map(|plan| far_from_the_reference(plan, &findings.instruments)));
 
     // Without a job it is unknown whether anything is meant to be on the channel that was tried.
-    let is_dead = |live: &Live| plan.is_some() && live.fault.is_some();
-    let failed = findings
-        .instruments
-        .iter()
-        .filter(|finding| finding.fault.is_some() || finding.readings.iter().any(is_dead));
-    match failed.map(|finding| finding.name.as_str()).collect::<Vec<_>>().join(", ") {
-        names if names.is_empty() => Ok(()),
-        names => bail!("the check failed on {names}"),
-    }
+    let is_dead = |live: &&Live| plan.is_some() && live.fault.is_some();
+    let failure = |finding: &Finding| match finding.readings.iter().find(is_dead) {
+        Some(live) => Some(format!("{} ({})", finding.name, live.of)),
+        None => finding.fault.as_ref().map(|_| finding.name.clone()),
+    };
+    let failures: Vec<_> = findings.instruments.iter().filter_map(failure).collect();
+    global.print(&findings, || text(&findings, failures.is_empty()))?;
+    ensure!(failures.is_empty(), "the check failed on {}", failures.join(", "));
+    Ok(())
+}
+
+fn far_from_the_reference(plan: &Plan, instruments: &[Finding]) -> Vec<String> {
+    let readings = instruments.iter().flat_map(|finding| &finding.readings);
+    let readings = readings.filter_map(|live| live.sensor.zip(live.temperature));
+    let Some((_, reference)) = readings.clone().find(|(sensor, _)| *sensor == Sensor::Reference) else {
+        return Vec::new();
+    };
+    let warning = |(sensor, celsius): (Sensor, f64)| {
+        format!(
+            "{} reads {:+.1} K from the reference; if they are in one bath, check its channel and its curve",
+            plan.thermometer(sensor).serial,
+            celsius - reference
+        )
+    };
+    readings.filter(|(_, celsius)| (celsius - reference).abs() > PLAUSIBLE_ERROR).map(warning).collect()
 }
 
 /// A question over TCP could land between a run's question and its answer.
@@ -129,7 +151,7 @@ async fn try_readout(
     let trying = async {
         finding.identity = Some(readout.prepare().await?);
         for (of, probe, sensor) in probes {
-            let mut live = Live { of, ..Live::default() };
+            let mut live = Live { of, sensor, ..Live::default() };
             match readout.read(&probe).await {
                 Ok(reply) => {
                     live.resistance = (probe.measurand != Measurand::Temperature).then_some(reply.value);
@@ -171,7 +193,7 @@ fn any_probe(connection: &Connection) -> Vec<Trial> {
     probe.map(|probe| (format!("channel {}", probe.channel), probe, None)).into_iter().collect()
 }
 
-fn text(findings: &Findings) -> String {
+fn text(findings: &Findings, has_passed: bool) -> String {
     let mut text = String::new();
     for Finding { name, port, identity, readings, fault } in &findings.instruments {
         text +=
@@ -188,9 +210,11 @@ fn text(findings: &Findings) -> String {
         text.extend(rows.lines().skip(2).map(|line| format!("  {line}\n")));
     }
     text.extend(findings.warnings.iter().map(|warning| format!("warning: {}\n", printable(warning))));
-    text += "The files are in order.";
-    text.extend(
-        findings.duration.map(|seconds| format!(" The job should take about {}.", duration(seconds))),
-    );
+    if has_passed {
+        text += "The files are in order.";
+        text.extend(
+            findings.duration.map(|seconds| format!(" The job should take about {}.", duration(seconds))),
+        );
+    }
     text
 }

@@ -7,6 +7,8 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::Global;
+use crate::certificate::Dossier;
+use crate::metrology::Verdict;
 use crate::record::{Amendment, Certificate, DeviceResults, Edition, Logged, Progress, Run};
 use crate::store::Store;
 use crate::{archive, report};
@@ -29,6 +31,8 @@ struct Shown<'a> {
     imported: bool,
     /// As last amended.
     devices: &'a [DeviceResults],
+    /// The overall one of each device, as its certificate states it.
+    verdicts: &'a [Option<Verdict>],
     amendments: &'a [Amendment],
     issued: &'a [Certificate],
     certificates: &'a [PathBuf],
@@ -50,7 +54,9 @@ pub async fn runs(reference: Option<&str>, global: &Global) -> Result<()> {
 pub async fn show(run: i64, detail: &Detail, data_dir: &Path, global: &Global) -> Result<Run> {
     let store = Store::open(data_dir).await?;
     let (run, events) = (store.run(run).await?, store.events(run, 0).await?);
-    let Edition { settings, results, .. } = store.latest(run.id).await?;
+    let edition = store.latest(run.id).await?;
+    let verdicts = verdicts(&store, &run, &edition).await?;
+    let Edition { settings, results, .. } = edition;
     let (amendments, issued) = (store.amendments(run.id).await?, store.certificates(Some(run.id)).await?);
     let files = std::fs::read_dir(Store::certificates_dir(data_dir, run.id)).into_iter().flatten().flatten();
     let mut files: Vec<_> = files.map(|file| file.path()).filter(|path| path.is_file()).collect();
@@ -60,6 +66,7 @@ pub async fn show(run: i64, detail: &Detail, data_dir: &Path, global: &Global) -
         simulated: Progress::of(&events).simulated,
         imported: settings.import.is_some(),
         devices: &results,
+        verdicts: &verdicts,
         amendments: &amendments,
         issued: &issued,
         certificates: &files,
@@ -67,7 +74,9 @@ pub async fn show(run: i64, detail: &Detail, data_dir: &Path, global: &Global) -
     };
     global.print(&shown, || {
         let mut parts = vec![report::run(&run, shown.simulated, shown.imported)];
-        parts.extend(results.iter().map(|device| report::device(device, detail.budgets)));
+        parts.extend(
+            results.iter().zip(&verdicts).map(|(own, &verdict)| report::device(own, verdict, detail.budgets)),
+        );
         parts.extend(shown.events.map(report::events));
         parts.extend(amendments.iter().map(report::amendment));
         parts.push(report::certificates(&issued));
@@ -77,6 +86,14 @@ pub async fn show(run: i64, detail: &Detail, data_dir: &Path, global: &Global) -
         parts.join("\n")
     })?;
     Ok(run)
+}
+
+async fn verdicts(store: &Store, run: &Run, edition: &Edition) -> Result<Vec<Option<Verdict>>> {
+    if edition.settings.job()?.device.iter().all(|device| device.tolerance.is_none()) {
+        return Ok(vec![None; edition.results.len()]);
+    }
+    let dossier = Dossier::of(store, run.clone(), edition.clone()).await?;
+    Ok((0..edition.results.len()).map(|device| dossier.verdict(device)).collect())
 }
 
 pub async fn backup(target: &Path, global: &Global) -> Result<()> {

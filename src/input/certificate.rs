@@ -12,7 +12,7 @@ use super::form::{Form, Never, OneOrMore};
 use super::job::{Device, DeviceKind, Job};
 use super::lab::{Lab, date};
 use super::quantity::{Difference, Temperature};
-use crate::metrology::{Class, DecisionRule, Element, RANGE_SLACK, Tolerance};
+use crate::metrology::{Class, DecisionRule, Element, RANGE_SLACK, Tolerance, coverage_factor};
 
 /// The built-in sentences and labels.
 pub const WORDING: &str = include_str!("../certificate/wording.toml");
@@ -173,7 +173,7 @@ impl Laboratory {
     }
 
     /// The least expanded uncertainty that may be stated, from the first line that applies.
-    pub fn cmc_at(&self, celsius: f64, kind: DeviceKind) -> Option<f64> {
+    pub fn cmc_at(&self, celsius: f64, kind: DeviceKind, coverage: f64) -> Option<f64> {
         let within = |slack: f64| {
             self.cmc.iter().find(|Cmc { range: [low, high], kinds, .. }| {
                 (low.0 - slack..=high.0 + slack).contains(&celsius)
@@ -183,7 +183,9 @@ impl Laboratory {
         let Cmc { range: [low, high], expanded, .. } = within(0.0).or_else(|| within(RANGE_SLACK))?;
         let (first, last) = (expanded.0.first()?.0, expanded.0.last()?.0);
         let along = if high.0 > low.0 { ((celsius - low.0) / (high.0 - low.0)).clamp(0.0, 1.0) } else { 0.0 };
-        Some(first + (last - first) * along)
+        // A CMC is for about 95 %, so an interval of higher coverage is wider at the same capability.
+        let widening = if coverage > 0.96 { coverage_factor(coverage, None) / 2.0 } else { 1.0 };
+        Some((first + (last - first) * along) * widening)
     }
 }
 

@@ -58,10 +58,10 @@ impl Quantity {
             Some((unit, per)) => Unit::parse(unit).zip(Unit::parse(per).map(Some)),
         };
         let Some((unit, per)) = units else { return refuse("has an unknown unit") };
-        // Thousands of kelvins are not met here, but "10,000 ohm" and "3,600 s" are.
-        if matches!(unit.dimension, Dimension::Resistance | Dimension::Time)
-            && unit::may_group_thousands(digits, ',')
-        {
+        // Thousands of kelvins are not met here, but "10,000 ohm", "3,600 s" and "1,500 uK" are.
+        let has_thousands =
+            matches!(unit.dimension, Dimension::Resistance | Dimension::Time) || unit.size(1.0) < 0.01;
+        if has_thousands && unit::may_group_thousands(digits, ',') {
             let (decimal, whole) = (digits.replace(',', "."), digits.replace(',', ""));
             return Err(format!("\"{}\" is ambiguous; write {decimal} or {whole}", excerpt(text)));
         }

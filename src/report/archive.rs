@@ -85,9 +85,11 @@ pub fn verification(found: &Verification) -> String {
     ];
     let rows = rows.into_iter().filter(|(_, number)| *number > 0);
     let rows: Vec<_> = rows.map(|(what, number)| vec![what.into(), number.to_string()]).collect();
+    let amended = found.amendment_digests.iter().zip(1..);
+    let amended = amended.map(|(digest, number)| format!("Digest after amendment {number}: {digest}\n"));
     let parts = [
         if rows.is_empty() { String::new() } else { table(&["checked", "count"], &rows, 1) },
-        found.digest.iter().map(|digest| format!("Digest: {digest}\n")).collect(),
+        found.digest.iter().map(|digest| format!("Digest: {digest}\n")).chain(amended).collect(),
         listed("Remarks:", &found.remarks),
         listed("Differences:", &found.differences),
         if found.verified { format!("Run {} verifies.", found.run) } else { String::new() },

@@ -6,7 +6,7 @@ use jiff::tz::TimeZone;
 use super::text::{NONE, decimals, fixed, sparse_table, table};
 use super::{Measurand, budget, fit, printable};
 use crate::archive::Listed;
-use crate::metrology::Method;
+use crate::metrology::{Method, Verdict};
 use crate::record::{DeviceResults, Logged, Run, RunPoint};
 
 const SERIALS_LISTED: usize = 3;
@@ -46,7 +46,7 @@ pub fn run(run: &Run, simulated: bool, imported: bool) -> String {
     printable(&line) + "\n"
 }
 
-pub fn device(results: &DeviceResults, budgets: bool) -> String {
+pub fn device(results: &DeviceResults, verdict: Option<Verdict>, budgets: bool) -> String {
     let DeviceResults { serial, points, conclusion } = results;
     let (measurand, estimate) = match results.are_temperatures() {
         true => (Measurand::temperature(), "t/°C"),
@@ -61,6 +61,12 @@ pub fn device(results: &DeviceResults, budgets: bool) -> String {
     if points.iter().any(|point| point.point.correlation.is_some_and(|test| test.significant)) {
         text += "* The correlation with the reference is significant.\n";
     }
+    text.extend(verdict.map(|verdict| match verdict {
+        Verdict::Pass => "Verdict: pass\n",
+        Verdict::ConditionalPass => "Verdict: conditional pass\n",
+        Verdict::ConditionalFail => "Verdict: conditional FAIL\n",
+        Verdict::Fail => "Verdict: FAIL\n",
+    }));
     text.extend(
         conclusion
             .measured

@@ -84,6 +84,7 @@ fn the_measured_points_of_a_paper_come_through_ports_daemon_and_database_as_its_
          [[device]]\nserial = 'IPRT'\nkind = 'prt'\nchannel = 2\nnominal = '100 ohm'\nfit = 'cvd'\nr0 = '100.0300 ohm'"
     );
     bench.write("job.toml", &job);
+    bench.plain_certificates();
     let _daemon = bench.daemon();
     assert_eq!(bench.json(&["submit", "job.toml"])["run"], 1);
     let device = &bench.ended(1)["devices"][0];
@@ -116,6 +117,7 @@ fn it_works_in_real_time_with_a_window_of_three_seconds() {
         bench.edit("job.toml", old, new);
     }
     assert!(!bench.read("lab.toml").contains("clock"));
+    bench.plain_certificates();
     assert_eq!(assert_true(&bench, &bench.json(&["run", "job.toml"])), 2);
 }
 
@@ -183,6 +185,7 @@ fn the_optional_steps_measure_what_the_thermometer_really_does() {
     bench.edit("job.toml", "[sampling]", "[measure]\nstability = true\nhysteresis = true\nself_heating = '60 degC'\nice_point = {}\n[sampling]");
     bench.add("job.toml", "stability", "trim = '10 mK'");
     bench.edit("job.toml", "channel = 2", "channel = 2\nr0 = 'measured'");
+    bench.plain_certificates();
     let shown = bench.json(&["run", "job.toml"]);
     let (points, fit) = (&shown["devices"][0]["points"], &shown["devices"][0]["fit"]);
     // At its usual current it reads 50 + 6 mK high: 7 mK less on the way up, and 7 mK more on the way down.
@@ -227,6 +230,7 @@ fn probes_go_from_an_ice_point_into_a_bath_and_a_glass_thermometer_is_read_by_ey
         "kind = 'glass'\nreadings = 4\nresolution = '0.01 K'\nfit = 'polynomial'",
     );
     bench.edit("job.toml", "10 s", "1 s");
+    bench.plain_certificates();
     let run = bench.spawn(&["run", "job.toml", "--json"]);
     for point in [1, 2] {
         let asked =
@@ -277,6 +281,7 @@ fn benches_run_side_by_side_and_jobs_that_share_an_instrument_take_turns() {
             .read("job.toml")
             .replace("kind = \"prt\"\nchannel = 3\nnominal = \"100 ohm\"", "kind = 'glass'"),
     );
+    bench.plain_certificates();
     let _daemon = bench.daemon();
     for job in ["waits.toml", "job.toml", "job.toml", "other.toml"] {
         bench.json(&["submit", job]);

@@ -5,9 +5,11 @@ use std::fs;
 use std::path::PathBuf;
 
 use roxmltree::Node;
+use rustix::process::{Signal, kill_process};
 use serde_json::Value;
 
-use crate::bench::{Bench, JOB};
+use crate::bench::{Bench, JOB, wait_for};
+use crate::calibration::assert_true;
 use crate::pdf::Document;
 
 const LOGO: &str =
@@ -212,6 +214,9 @@ fn every_form_states_the_same_rounded_results_and_the_coefficients_give_the_tabl
         &["Not judged", "Overall verdict: Pass (at 4 of the 4", "K-0001", "S-1001", "2099-12-31"],
     );
     assert_sound(&xml);
+    assert_eq!(shown["verdicts"][0], "pass");
+    assert_eq!(xml.matches("validXMLList>true true true false true<").count(), 1);
+    assert_says(&xml, &["a) Points 1 to 2: The evaluated uncertainty", "b) Point 4: Outside the scope"]);
 
     let [r0, a, b, c] = ["R0", "A", "B", "C"].map(|name| coefficient(&pdf, name));
     assert_eq!(number(&dcc_text(&xml, "gp_coefficients", "value")), c);
@@ -262,6 +267,7 @@ fn each_rule_gives_its_verdicts_and_the_probability_of_conformity() {
         assert_eq!(dcc_text(&xml, "basic_conformity", "conformity"), "fail");
         assert_sound(&xml);
     }
+    assert_says(&bench.run(&["show", "3"]).stdout, &["Verdict: FAIL"]);
     let pdf = draft(&bench, 3);
     assert_says(
         &pdf.text(),
@@ -334,7 +340,7 @@ fn skipped_points_rejected_readings_and_an_overdue_reference_are_stated() {
                 "The point at 60 °C was skipped",
                 "S-1001 was used after",
                 "2020-01-31",
-                &format!("(readings: {rejected})"),
+                &format!("(readings per point: {rejected})"),
             ],
         );
     }
@@ -437,6 +443,7 @@ fn an_imported_curve_has_its_uncertainty_on_the_temperature_or_is_judged_by_its_
     assert_eq!(dcc_list(&xml, "basic_referenceValue", "valueExpandedMUXMLList").len(), 2);
     assert_says(&xml, &["W − Wr = a·(W − 1) + b·(W − 1)² + c·(W − 1)³"]);
     assert!(!xml.contains("basic_measurementError"));
+    assert_eq!(xml.matches("<si:valueExpandedMUXMLList").count(), 2, "in K and in °C, but not in ohms");
     assert_sound(&xml);
 
     let device = "kind = 'prt'\nnominal = '100 ohm'\ndecision_rule = 'simple'\ntolerance = { class = 'B', element = 'film' }";
@@ -447,4 +454,52 @@ fn an_imported_curve_has_its_uncertainty_on_the_temperature_or_is_judged_by_its_
         let nominal = 100.0 * (1.0 + 3.9083e-3 * indicated - 5.775e-7 * indicated * indicated);
         assert!((nominal - number(ohms)).abs() < 10f64.powi(-decimals(error)), "{t} {ohms} {error}");
     }
+}
+
+#[test]
+fn errors_that_cancel_in_a_ratio_count_in_full_against_the_nominal_curve() {
+    let bench = Bench::start("");
+    bench.plain_certificates();
+    bench.write("rows.csv", "reference,resistance\n0,100.054\n50,119.4616\n100,138.5803\n");
+    bench.write(
+        "rows.toml",
+        "kind = 'cvd'\nreadings = 'rows.csv'\nmethod = 'gum'\ntrials = 10000
+         component = [
+            { name = 'bridge', on = ['device', 'r0'], standard = '10 mohm' },
+            { name = 'ice point', on = 'r0', standard = '1 K' },
+         ]",
+    );
+    let device = "kind = 'prt'\nnominal = '100 ohm'\ndecision_rule = 'guarded'\ntolerance = '0.15 K'";
+    let csv = table(&bench, import_file(&bench, "rows.toml", device), "csv");
+    // 54 mΩ and 20 mΩ at 0.391 Ω/K.
+    assert_eq!(
+        ["error_K", "U_K", "U_ohm", "verdict"].map(|name| &csv[name][0]),
+        ["0.138", "0.051", "0.020", "fail"]
+    );
+}
+
+#[test]
+fn a_template_that_brings_the_typesetting_down_costs_neither_the_daemon_nor_the_results() {
+    let bench = Bench::start("");
+    bench.plain_certificates();
+    bench.append("plain.typ", "#for _ in range(9999) { for _ in range(9999) { for _ in range(9999) {} } }");
+    let daemon = bench.daemon();
+    bench.json(&["submit", "job.toml"]);
+    // As the kernel would end it once it had taken all the memory.
+    kill_process(wait_for("the typesetting", || daemon.child()), Signal::KILL).unwrap();
+    let shown = bench.ended(1);
+    assert_eq!((&shown["state"], assert_true(&bench, &shown)), (&"completed".into(), 4));
+    assert_says(shown["reason"].as_str().unwrap(), &["the results are stored", "SIGKILL"]);
+    bench.json(&["status"]);
+}
+
+#[test]
+fn a_cmc_is_widened_for_a_higher_coverage() {
+    let bench = Bench::start("");
+    bench.plain_certificates();
+    bench.add("lab.toml", "lab", "cmc = [{ range = ['0 degC', '50 degC'], expanded = '0.41 K' }]");
+    assert_eq!(table(&bench, import(&bench, &[(20.0, 0.1)], ""), "csv")["U_K"], ["0.41"]);
+    bench.edit("rows.toml", "method", "coverage = 0.9973\nmethod");
+    // Three standard uncertainties of 0.205 K.
+    assert_eq!(table(&bench, import_file(&bench, "rows.toml", "kind = 'display'"), "csv")["U_K"], ["0.62"]);
 }

@@ -332,11 +332,28 @@ fn readings_that_cannot_give_a_result_are_bad_input_that_names_the_line() {
     for (case, readings, causes) in [
         ("glass.toml", "reference,device\n9.98,9.97", &["glass.csv, line 2", "too few"][..]),
         ("glass.toml", "reference,device\n9.98,9.97\n99.7,9.95\n9.96,9.94", &["line 3", "`point` column"]),
+        (
+            "glass.toml",
+            "reference,device\n9.98,9.97\n9.97,995\n9.96,9.94",
+            &["line 3", "the device reads 995"],
+        ),
+        (
+            "glass.toml",
+            "Calibration of DT-9;;\nTime;Standard;Reading\n1;9,98;9,97",
+            &["line 2", "Time, Standard"],
+        ),
         ("glass.toml", "reference,device\n9.98,9.97\n9.97,OVER", &["line 3", "\"OVER\""]),
         ("iprt.toml", "reference,resistance\n0,100.03\n50,119.4", &["line 3", "parameters"]),
     ] {
         Files::new(&case_text(case), readings).assert_refused(&[], causes);
     }
+}
+
+#[test]
+fn a_readings_file_in_place_of_the_evaluation_file_is_told_apart() {
+    let output = evaluate(&case_path("glass.csv"), &[]);
+    assert_eq!(output.status.code(), Some(2));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("readings = \"glass.csv\""));
 }
 
 #[test]

@@ -24,9 +24,10 @@ fn source(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
-/// A bench whose job is evaluated quickly.
+/// A bench whose job is evaluated and certified quickly.
 fn quick() -> Bench {
     let bench = Bench::start("");
+    bench.plain_certificates();
     bench.write("job.toml", &format!("{JOB}\n[evaluation]\ntrials = 20000\n"));
     bench
 }
@@ -226,6 +227,8 @@ fn an_amendment_replaces_the_certificates_that_it_concerns_and_both_stay() {
         files[0] == originals[0] && files[1].1 == originals[1].1 && files[2].0.ends_with("0003_PT-2020.pdf")
     );
     assert_eq!(files[1].0, format!("replaced/{}", originals[1].0));
+    assert!(!bench.dir().join("out").join(&originals[1].0).exists(), "it would pass for a valid one");
+    assert_eq!(bench.json(&["verify", "1"])["amendment_digests"], json!([amended["digest"]]));
     let dcc = &exported(&bench, "1", "dcc")[2].1;
     for stated in [original, &amended["reason"], &amended["digest"]] {
         assert!(says(dcc, stated), "{stated}");
@@ -243,6 +246,7 @@ fn a_revised_reference_is_traced_to_its_certificates_and_moves_their_results() {
     let mut lab: toml::Table = bench.read("lab.toml").parse().unwrap();
     let sprt = lab["reference"]["sprt"].as_table_mut().unwrap();
     let old_certificate = sprt.insert("certificate".into(), "NMI 9".into()).unwrap();
+    sprt.insert("calibrated_by".into(), "Another institute".into());
     bench.write("lab.toml", &lab.to_string());
     assert_refused(&bench, &amend("1", &["--lab", "lab.toml"]), 2, "not taken without --only");
 
@@ -297,6 +301,9 @@ fn imported_data_is_certified_amended_and_verified() {
         ("block-calibrator.toml", &*job, "cannot be imported"),
         ("iprt.toml", IMPORT_JOB, "resistance thermometer"),
         ("iprt.toml", &job.replace("calibrated", "received"), "give the date"),
+        ("iprt.toml", &format!("{job}resolution = '1 K'"), "the budget lacks it"),
+        ("iprt.toml", &format!("{job}lag = '5 s'"), "belongs in the evaluation file"),
+        ("iprt.toml", &format!("{job}[measure]\nstability = true"), "measures nothing"),
         ("iprt.toml", &job.replace("\"sprt\"", "\"spr\""), "did you mean `sprt`"),
     ] {
         bench.write("import.toml", job);
@@ -322,6 +329,24 @@ fn imported_data_is_certified_amended_and_verified() {
         "DROP TRIGGER imports_are_not_changed; UPDATE imports SET readings = unhex(hex(readings) || '0a')";
     sql(&bench.dir().join(DATABASE), alteration);
     assert!(bench.run(&["verify", "1"]).stdout.contains("the imported readings file was altered"));
+}
+
+#[test]
+fn what_cannot_be_true_stays_a_draft() {
+    let bench = quick();
+    for (dates, size, why) in [
+        ("2020-01-01, received = 2020-01-03", "1 mK", "received on 2020-01-03, after its calibration"),
+        ("2999-01-01", "1 mK", "is still to come"),
+        ("2020-01-01", "0 mK", "an uncertainty of zero"),
+    ] {
+        write_import(&bench, 0.0, dates);
+        bench.write("glass.csv", "reference,device\n10,10\n10,10\n");
+        let budget = format!("component = [{{ name = 'all', on = 'device', standard = '{size}' }}]");
+        bench.write("glass.toml", &format!("kind = 'comparison'\nreadings = 'glass.csv'\n{budget}"));
+        let run = bench.json(&["import", "glass.toml", "--job", "import.toml"])["run"].to_string();
+        assert_refused(&bench, &["issue", &run, "--by", "B. Head"], 2, why);
+        assert_eq!(bench.json(&["show", &run])["issued"], json!([]));
+    }
 }
 
 #[test]

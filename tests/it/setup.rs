@@ -15,6 +15,8 @@ fn bad_input_names_the_file_and_the_key_and_moves_nothing() {
             "501 degC",
             "setpoints[2]: 501 °C is outside the limits of `oil`; choose from -40 °C to 500 °C",
         ),
+        ("job.toml", "60 degC", "80 K", "-193.15 °C is outside"),
+        ("lab.toml", "\"3 mK\"", "\"1,500 uK\"", "is ambiguous"),
         ("job.toml", "60 degC", "430 degC", "outside the range of the reference S-1001"),
         ("job.toml", "\"60 degC\"", "60", "a temperature with its unit"),
         ("job.toml", "window", "windw", "did you mean `window`"),
@@ -65,6 +67,10 @@ fn bad_input_names_the_file_and_the_key_and_moves_nothing() {
 #[test]
 fn check_shows_identities_live_readings_and_the_duration_and_moves_nothing() {
     let bench = Bench::start("bath.oil.start = '21 degC'");
+    bench.plain_certificates();
+    bench.write("wrong.toml", &bench.read("job.toml").replacen("100 ohm", "110 ohm", 1));
+    let warnings = bench.json(&["check", "wrong.toml"])["warnings"].to_string();
+    assert!(warnings.contains("PT-2001 reads -25.") && !warnings.contains("PT-2002"), "{warnings}");
     let found = bench.json(&["check", "job.toml"]);
     let (bridge, truth) = (&found["instruments"][0], bench.truth());
     assert!(bridge["identity"].as_str().unwrap().contains("microK"));
@@ -84,7 +90,8 @@ fn check_fails_on_a_missing_port_or_a_dead_channel_and_suggests_why() {
     bench.edit("lab.toml", "ports/oil", "ports/none");
     let checked = bench.run(&["check", "job.toml"]);
     assert_eq!(checked.status.code(), Some(1));
-    assert!(checked.stderr.contains("bridge, oil"), "{}", checked.stderr);
+    assert!(checked.stderr.contains("bridge (PT-2002, channel 3), oil"), "{}", checked.stderr);
+    assert!(!checked.stdout.contains("in order"));
     assert!(
         checked.stdout.contains("bathcal ports") && checked.stdout.contains("open sensor"),
         "{}",

@@ -106,6 +106,7 @@ fn size(columns: u16, rows: u16) -> Winsize {
 /// A bench whose job is one glass thermometer at 30 °C, so the run waits for its readings.
 fn glass_bench() -> Bench {
     let bench = Bench::start("");
+    bench.plain_certificates();
     let (head, _) = JOB.split_once("[[device]]").unwrap();
     bench.write(
         "job.toml",
@@ -175,6 +176,7 @@ fn a_frozen_daemon_is_not_shown_as_live_and_a_frozen_view_holds_nothing_up() {
 #[test]
 fn a_bath_that_cannot_be_parked_raises_an_alarm_until_it_is() {
     let bench = glass_bench();
+    bench.append("lab.toml", "[safety]\nparking = '1 s'");
     let _daemon = bench.daemon();
     bench.json(&["submit", "job.toml"]);
     let terminal = Terminal::open(&bench, "");

@@ -123,7 +123,12 @@ impl Dcc<'_> {
                     .child(element("dcc:quantity").child(temperatures(&setpoints, || None)));
                 element("dcc:metaData").ref_type("basic_calibrationValue").child(data)
             });
-            quantity("basic_referenceValue", "column_reference", values).children(meta_data(setpoints))
+            let scope = rows.iter().any(|row| row.outside_scope).then(|| {
+                let within = list("dcc:validXMLList", rows.iter().map(|row| Some(!row.outside_scope)));
+                element("dcc:metaData").ref_type("bathcal_withinScope").child(within)
+            });
+            quantity("basic_referenceValue", "column_reference", values)
+                .children(meta_data(setpoints.into_iter().chain(scope)))
         });
         let resistance = column(|row| &row.resistance).map(|ohms| {
             let expanded = column(|row| &row.expanded_ohms).map(|expanded| uncertainty(rows, &expanded));
@@ -195,7 +200,7 @@ impl Dcc<'_> {
     }
 }
 
-fn meta_data(content: Option<Element>) -> Option<Element> {
+fn meta_data(content: impl IntoIterator<Item = Element>) -> Option<Element> {
     element("dcc:measurementMetaData").children(content).unless_empty()
 }
 

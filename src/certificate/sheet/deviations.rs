@@ -43,13 +43,14 @@ impl Composer<'_> {
                 }
             }
         }
-        groups.into_iter().map(|(what, numbers)| {
-            let span = |run: &[usize]| self.words.span(&run[0].to_string(), &run[run.len() - 1].to_string());
-            let spans: Vec<_> =
-                numbers.chunk_by(|a, b| a + 1 == *b).map(|run| span(run).to_string()).collect();
-            let key = if numbers.len() == 1 { "deviation_point" } else { "deviation_points" };
-            Text::joined([self.words.say(key, &[("points", &spans.join(", "))]), what])
-        })
+        groups.into_iter().map(|(what, numbers)| self.at_points(&numbers, what))
+    }
+
+    pub(super) fn at_points(&self, numbers: &[usize], what: Text) -> Text {
+        let span = |run: &[usize]| self.words.span(&run[0].to_string(), &run[run.len() - 1].to_string());
+        let spans: Vec<_> = numbers.chunk_by(|a, b| a + 1 == *b).map(|run| span(run).to_string()).collect();
+        let key = if numbers.len() == 1 { "deviation_point" } else { "deviation_points" };
+        Text::joined([self.words.say(key, &[("points", &spans.join(", "))]), what])
     }
 
     fn of_point(&self, at: &RunPoint) -> Vec<Text> {

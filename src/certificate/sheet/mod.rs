@@ -100,6 +100,9 @@ impl<'a> Sheet<'a> {
     pub fn new(dossier: &'a Dossier, index: usize, issue: Option<&'a Issue>) -> Result<Self> {
         let (words, figures) = (Words::of(&dossier.lab)?, Figures::of(dossier, index));
         let facts = Facts::of(dossier, index, issue, &words)?;
+        if let Some(issue) = issue {
+            super::fitness::check(&facts, &figures, issue)?;
+        }
         let (device, results) = (&dossier.job.device[index], &dossier.devices[index]);
         let composer = Composer { dossier, device, results, facts: &facts, figures: &figures, words: &words };
         let [draft, simulated] = ["mark_draft", "mark_simulated"].map(|key| words.word(key).to_string());
@@ -168,7 +171,7 @@ impl Composer<'_> {
 
     /// The least uncertainty that may be stated.
     fn cmc(&self, celsius: f64) -> Option<f64> {
-        self.dossier.lab.lab.cmc_at(celsius, self.device.kind)
+        self.dossier.lab.lab.cmc_at(celsius, self.device.kind, self.results.points.first()?.point.coverage)
     }
 }
 

@@ -70,8 +70,10 @@ impl Composer<'_> {
         ];
         let needed = kinds.into_iter().filter(|(applies, _)| rows.iter().any(applies));
         for ((applies, note), letter) in needed.zip(["a)", "b)", "c)"]) {
-            rows.iter().zip(&mut marks).filter(|(row, _)| applies(row)).for_each(|(_, own)| own.push(letter));
-            notes.push(Text::joined([Text::plain(letter), note]));
+            let points: Vec<_> = rows.iter().filter(|row| applies(row)).map(|row| row.point).collect();
+            points.iter().for_each(|point| marks[point - 1].push(letter));
+            // The DCC has the notes, but no letters in its lists.
+            notes.push(Text::joined([Text::plain(letter), self.at_points(&points, note)]));
         }
         (marks.into_iter().map(|letters| letters.join(" ")).collect(), notes)
     }

@@ -145,9 +145,11 @@ impl Keys {
                 (Work::Calibration(calibration), measurand)
             }
             fit => {
-                data.temperatures(&comparison.device, |row| row.1)?;
+                let device = data.temperatures(&comparison.device, |row| row.1)?;
                 let points = self.points(sources, &data, &comparison)?;
-                notes.extend(check_grouping(&data, &reference)?);
+                check_closeness(&data, "reference", &reference)?;
+                check_closeness(&data, "device", &device)?;
+                notes.extend(doubts_on_grouping(&data, &reference));
                 let temperatures: Vec<f64> = points.iter().map(|point| point.pairs.reference.mean).collect();
                 fit.iter()
                     .try_for_each(|fit| fit.parameters(&temperatures).map(drop))
@@ -285,23 +287,30 @@ impl Keys {
     }
 }
 
-/// Refuses a point whose readings are at different temperatures, and gives notes on lesser doubts.
-fn check_grouping(data: &Data, reference: &[f64]) -> Result<Vec<String>, InputError> {
-    let (mut notes, mut names) = (Vec::new(), BTreeSet::new());
+/// Refuses a point whose readings are at different temperatures.
+fn check_closeness(data: &Data, thermometer: &str, celsius: &[f64]) -> Result<(), InputError> {
     for rows in data.points() {
-        let mut order: Vec<usize> = rows.clone().collect();
-        order.sort_by(|&a, &b| reference[a].total_cmp(&reference[b]));
-        if let Some(&[a, b]) = order.array_windows().find(|&&[a, b]| reference[b] - reference[a] > APART) {
+        let mut order: Vec<usize> = rows.collect();
+        order.sort_by(|&a, &b| celsius[a].total_cmp(&celsius[b]));
+        if let Some(&[a, b]) = order.array_windows().find(|&&[a, b]| celsius[b] - celsius[a] > APART) {
             let why = format!(
-                "the reference reads {:.3} °C, but {:.3} °C on line {}; correct a mistyped reading, or tell the \
-                 points apart in a `point` column",
-                reference[a.max(b)],
-                reference[a.min(b)],
+                "the {thermometer} reads {:.3} °C, but {:.3} °C on line {}; correct a mistyped reading, or tell \
+                 the points apart in a `point` column",
+                celsius[a.max(b)],
+                celsius[a.min(b)],
                 data.readings.lines[a.min(b)]
             );
             return Err(data.error(a.max(b), why));
         }
-        let span = reference[order[order.len() - 1]] - reference[order[0]];
+    }
+    Ok(())
+}
+
+fn doubts_on_grouping(data: &Data, reference: &[f64]) -> Vec<String> {
+    let (mut notes, mut names) = (Vec::new(), BTreeSet::new());
+    for rows in data.points() {
+        let readings = || reference[rows.clone()].iter().copied();
+        let span = readings().fold(f64::MIN, f64::max) - readings().fold(f64::MAX, f64::min);
         if span > RESTLESS {
             let note = format!(
                 "the reference spans {span:.1} K within this point; several points need a `point` column"
@@ -313,5 +322,5 @@ fn check_grouping(data: &Data, reference: &[f64]) -> Result<Vec<String>, InputEr
                 .push(data.error(rows.start, format!("\"{name}\" comes again, and is a point of its own")).0);
         }
     }
-    Ok(notes)
+    notes
 }

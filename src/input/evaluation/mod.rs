@@ -122,6 +122,17 @@ pub struct Outcome {
 impl Sources {
     /// Reads the file at `path`, and the readings that it names unless `readings` replaces them.
     pub fn read(path: &Path, readings: Option<&Path>) -> Result<Self, InputError> {
+        if path
+            .extension()
+            .is_some_and(|own| ["csv", "tsv", "xlsx"].iter().any(|table| own.eq_ignore_ascii_case(table)))
+        {
+            return Err(InputError(format!(
+                "{}: give a TOML file that has the budget and names these readings; at the least, it says \
+                 kind = \"comparison\" and readings = {:?}",
+                path.display(),
+                path.file_name().unwrap_or_default()
+            )));
+        }
         let mut sources =
             Self { name: path.display().to_string(), text: file::read_text(path)?, readings: None };
         let read =

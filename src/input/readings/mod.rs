@@ -8,6 +8,7 @@ mod number;
 #[cfg(test)]
 pub mod tests;
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
@@ -203,7 +204,8 @@ fn from_workbook(bytes: &[u8], wanted: Wanted) -> Result<Readings, Refusal> {
 
 /// Points at the row that is most like a header.
 fn no_header(rows: impl Iterator<Item = Row>, wanted: Wanted) -> Refusal {
-    let Some(row) = rows.min_by_key(|row| wanted.missing_from(row).count()) else {
+    let words = |row: &Row| row.cells.iter().filter(|cell| cell.starts_with(char::is_alphabetic)).count();
+    let Some(row) = rows.min_by_key(|row| (wanted.missing_from(row).count(), Reverse(words(row)))) else {
         return Refusal::whole("the file is empty");
     };
     let column = wanted.missing_from(&row).next().unwrap_or(Column::Reference);
