@@ -17,6 +17,10 @@ pub enum Request {
         run: Option<i64>,
         command: Command,
     },
+    /// A person has seen to a bath that could not be parked.
+    Safe {
+        run: i64,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -23,7 +23,8 @@ impl Measured {
         let steps_for =
             |purpose| (0..plan.steps.len()).filter(move |&step| plan.steps[step].purpose == purpose);
         let record = |step| records.iter().find(|record| record.step == step);
-        let came = |step, from_below| record(step).is_some_and(|record| record.from_below == from_below);
+        let came =
+            |step, from_below| record(step).is_some_and(|record| record.from_below == Some(from_below));
         let hysteresis = plan.job.measure.hysteresis.then(|| plan.hysteresis_pairs());
         let hysteresis = hysteresis.map(|pairs| {
             pairs.into_iter().filter(|&(up, down)| came(up, true) && came(down, false)).collect::<Vec<_>>()

@@ -10,8 +10,8 @@ use crate::record::{Progress, Reading, Sample, Sensor, Waypoint};
 pub struct StepRecord {
     pub step: usize,
     pub attempt: u32,
-    /// Whether the probes came to it from below, whatever was skipped, retaken or parked on the way.
-    pub from_below: bool,
+    /// Whether the probes came to it from below; `None` if a skip or a parking leaves that in doubt.
+    pub from_below: Option<bool>,
     series: HashMap<Sensor, Series>,
 }
 
@@ -30,13 +30,7 @@ impl StepRecord {
             let given_up = progress.failures.get(&(step, attempt, thermometer.serial.clone())).cloned();
             (sensor, Series { given_up, ..Series::default() })
         });
-        let arrival = progress.course.iter().rposition(|&waypoint| waypoint == Waypoint::Step(step));
-        let celsius = |waypoint: &Waypoint| match *waypoint {
-            Waypoint::Step(step) => Some(plan.steps.get(step)?.temperature),
-            Waypoint::Park(celsius) => Some(celsius),
-        };
-        let from_below =
-            ends_rising(progress.course[..arrival.map_or(0, |at| at + 1)].iter().filter_map(celsius));
+        let from_below = from_below(plan, &progress.course, step);
         Self {
             step,
             attempt,
@@ -84,4 +78,16 @@ impl StepRecord {
     pub fn error(&self, plan: &Plan, sensor: Sensor) -> Option<f64> {
         self.compare(plan, sensor).ok().map(|(_, pairs)| pairs.difference.mean)
     }
+}
+
+/// It must come out the same whether the bath went all the way to where it was sent, or hardly moved.
+fn from_below(plan: &Plan, course: &[Waypoint], step: usize) -> Option<bool> {
+    let course = &course[..=course.iter().rposition(|&waypoint| waypoint == Waypoint::Reached(step))?];
+    let celsius = |waypoint: &Waypoint| match *waypoint {
+        Waypoint::Reached(step) | Waypoint::Toward(step) => Some(plan.steps.get(step)?.temperature),
+        Waypoint::Park(celsius) => Some(celsius),
+    };
+    let reached = course.iter().filter(|waypoint| matches!(waypoint, Waypoint::Reached(_)));
+    let rising = ends_rising(reached.filter_map(celsius));
+    (rising == ends_rising(course.iter().filter_map(celsius))).then_some(rising)
 }

@@ -96,6 +96,8 @@ enum Command {
     Retake(steer::Retake),
     /// End a run and park its bath, or take it out of the queue
     Abort(steer::Which),
+    /// Confirm that you have made safe a bath that could not be parked
+    Safe { run: i64 },
     /// Type in a reading
     Enter(steer::Enter),
     /// List the runs
@@ -194,6 +196,7 @@ async fn dispatch(command: Command, global: &Global) -> Result<()> {
         Command::Skip(which) => steer::steer(which, status::Command::Skip, global).await,
         Command::Retake(args) => steer::retake(args, global).await,
         Command::Abort(which) => steer::steer(which, status::Command::Abort, global).await,
+        Command::Safe { run } => steer::safe(run, global).await,
         Command::Enter(args) => steer::enter(args, global).await,
         Command::Runs { reference } => records::runs(reference.as_deref(), global).await,
         Command::Show { run, detail } => {

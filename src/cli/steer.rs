@@ -66,6 +66,10 @@ pub async fn steer(Which { run }: Which, command: Command, global: &Global) -> R
     conclude(client::ask(&global.data_dir()?, &Request::Steer { run, command }).await?, global)
 }
 
+pub async fn safe(run: i64, global: &Global) -> Result<()> {
+    conclude(client::ask(&global.data_dir()?, &Request::Safe { run }).await?, global)
+}
+
 pub async fn retake(Retake { which, point }: Retake, global: &Global) -> Result<()> {
     steer(which, Command::Retake { point }, global).await
 }

@@ -21,6 +21,7 @@ impl Daemon {
             Request::Status => Ok(Response::Status(self.status())),
             Request::Submit { name, job } => self.accept(&name, &job).await,
             Request::Steer { run, command } => self.steer(run, command).await,
+            Request::Safe { run } => self.believe_safe(run).await,
         };
         response.unwrap_or_else(|error| Response::Refused {
             message: format!("{error:#}"),
@@ -31,11 +32,10 @@ impl Daemon {
     pub fn status(&self) -> Status {
         let (board, mut status) = (self.board.borrow(), Status::default());
         for (&run, slot) in &board.runs {
-            match &slot.stage {
-                Stage::Active(handle) => status.benches.push(handle.status(run, &slot.job)),
-                Stage::NotParked => status.not_parked.push(run),
-                Stage::Queued | Stage::Withdrawn => {}
+            if let Stage::Active(handle) = &slot.stage {
+                status.benches.push(handle.status(run, &slot.job));
             }
+            status.not_parked.extend(slot.may_be_hot.then_some(run));
         }
         let waiting = board.queue.waiting().filter(|(run, _)| matches!(board.runs[run].stage, Stage::Queued));
         let queued = |(run, waits_for)| Queued { run, job: board.runs[&run].job.clone(), waits_for };
@@ -74,11 +74,21 @@ impl Daemon {
             (Some(Stage::Queued | Stage::Withdrawn), _) => {
                 bail!("run {run} is queued; it can only be aborted")
             }
-            (Some(Stage::NotParked), _) => bail!("run {run} has ended, and its bath is not yet parked"),
+            (Some(Stage::Ended), _) => bail!("run {run} has ended, and its bath is not yet parked"),
             (None, Command::Resume) => self.reopen(run).await?,
             (None, _) => bail!("run {run} is not active: it is {}", self.store.run(run).await?.state.name()),
         };
         Ok(Response::Done { run, message })
+    }
+
+    async fn believe_safe(&self, run: i64) -> Result<Response> {
+        if !self.status().not_parked.contains(&run) {
+            bail!("run {run} is not waiting for a bath to be parked");
+        }
+        self.store.mark_parked(run).await?;
+        self.change(run, |slot| slot.may_be_hot = false);
+        tracing::warn!(run, "a person has confirmed that its bath is safe");
+        Ok(Response::Done { run, message: "its bath counts as parked, and is no longer tried".into() })
     }
 
     /// The run that a command without a number can only mean.
@@ -126,7 +136,9 @@ impl Daemon {
         if self.store.is_frozen(run).await? {
             bail!("run {run} was issued or amended, and cannot be reopened; submit its job again");
         }
-        if !self.take_on(run, self.store.plan(run).await?, Some(Purpose::Reopen)) {
+        let plan = self.store.plan(run).await?;
+        self.store.queue_again(run).await?;
+        if !self.take_on(run, plan, Some(Purpose::Reopen)) {
             bail!("run {run} has just been reopened");
         }
         Ok("reopened: its finished points stay, and the others are measured".into())

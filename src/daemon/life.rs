@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow};
 use futures_util::FutureExt;
 use tokio::sync::{mpsc, watch};
+use tokio::task::JoinHandle;
 
 use super::alert::Kind;
 use super::bench::Bench;
@@ -105,8 +106,18 @@ pub async fn take_up(
     ))
 }
 
+/// A run whose records are sealed, and whose results are still to be completed.
+pub struct Ending {
+    run: i64,
+    plan: Arc<Plan>,
+    progress: Progress,
+    state: State,
+    reason: Option<String>,
+    evaluating: JoinHandle<Result<()>>,
+}
+
 /// Whatever goes wrong in measuring, the baths are parked before this returns; `parked` says if that worked.
-pub async fn live(daemon: &Daemon, mut runner: Runner, parked: &mut bool) -> Result<()> {
+pub async fn live(daemon: &Daemon, mut runner: Runner, parked: &mut bool) -> Result<Ending> {
     let (run, plan, store) = (runner.run, runner.plan.clone(), &daemon.store);
     let evaluating =
         tokio::spawn(evaluation::keep_up(store.clone(), run, plan.clone(), runner.stored.subscribe()));
@@ -125,33 +136,37 @@ pub async fn live(daemon: &Daemon, mut runner: Runner, parked: &mut bool) -> Res
     while runner.orders.try_recv().is_ok() {}
     *parked = runner.park_all().await;
     let (state, reason) = runner.procedure.lock().progress().stopped.clone().unwrap_or((State::Failed, None));
-    let alerts = runner.alerts.clone();
     if state != State::Completed {
-        alerts.send(Kind::of(state), reason.clone().unwrap_or_default());
+        runner.alerts.send(Kind::of(state), reason.clone().unwrap_or_default());
     }
     runner.store_events().await?;
     if *parked {
         store.mark_parked(run).await?;
     }
+    runner.journal.seal(runner.timeline.clock.date()).await?;
     daemon.release(run);
+    let progress = runner.stored.borrow().clone();
+    Ok(Ending { run, plan, progress, state, reason, evaluating })
+}
 
-    let Runner { journal, stored, timeline, .. } = runner;
-    let progress = stored.borrow().clone();
-    drop(stored);
+pub async fn conclude(daemon: &Daemon, ending: Ending) -> Result<()> {
+    let Ending { run, plan, progress, state, mut reason, evaluating } = ending;
     evaluating.await??;
     let _turn = daemon.concluding.lock().await;
-    let has_results = evaluation::conclude(store, run, &plan, &progress).await?;
-    journal.seal(timeline.clock.date()).await?;
-    let written =
-        if has_results { drafts::order(&daemon.data_dir, run, plan.devices.len()).await } else { Ok(()) };
-    let (ending, reason) = match (state, written) {
-        (State::Completed, _) if !has_results => (State::Failed, Some("no device gave a result".into())),
-        (State::Completed, Err(error)) => (state, Some(format!("the results are stored; {error:#}"))),
-        _ => (state, reason),
-    };
-    store.end(run, ending, reason.as_deref()).await?;
+    let has_results = evaluation::conclude(&daemon.store, run, &plan, &progress).await?;
+    let is_empty = state == State::Completed && !has_results;
+    if is_empty {
+        reason = Some("no device gave a result".into());
+    } else if has_results && let Err(error) = drafts::order(&daemon.data_dir, run, plan.devices.len()).await {
+        let earlier = reason.map(|reason| reason + "; ").unwrap_or_default();
+        reason = Some(format!("{earlier}the results are stored; {error:#}"));
+    }
+    let ending = if is_empty { State::Failed } else { state };
+    daemon.store.end(run, ending, reason.as_deref()).await?;
     if state == State::Completed {
-        alerts.send(Kind::of(ending), reason.unwrap_or_else(|| "the run is complete".into()));
+        daemon
+            .alerts(run, &plan)
+            .send(Kind::of(ending), reason.unwrap_or_else(|| "the run is complete".into()));
     }
     Ok(())
 }

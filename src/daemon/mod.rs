@@ -60,6 +60,8 @@ struct Board {
 struct Slot {
     job: String,
     stage: Stage,
+    /// Its measuring is over, and a bath could not be parked.
+    may_be_hot: bool,
 }
 
 #[derive(Clone)]
@@ -68,7 +70,8 @@ enum Stage {
     /// Aborted while queued.
     Withdrawn,
     Active(Handle),
-    NotParked,
+    /// Concluded, but perhaps not parked.
+    Ended,
 }
 
 /// State that a run's task and the socket's tasks both look at, never across an `await`.
@@ -128,7 +131,7 @@ impl Daemon {
     /// Returns once the run has ended, parked or not.
     pub async fn ended(&self, run: i64) {
         let has_ended =
-            |board: &Board| board.runs.get(&run).is_none_or(|slot| matches!(slot.stage, Stage::NotParked));
+            |board: &Board| board.runs.get(&run).is_none_or(|slot| matches!(slot.stage, Stage::Ended));
         _ = self.board.subscribe().wait_for(has_ended).await;
     }
 

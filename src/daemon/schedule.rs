@@ -7,11 +7,11 @@ use anyhow::Result;
 use tokio::sync::oneshot;
 
 use super::alert::Kind;
-use super::life::{self, Handle, Purpose};
+use super::life::{self, Ending, Handle, Purpose};
 use super::runner::Order;
 use super::{Board, Daemon, Slot, Stage};
 use crate::input::plan::Plan;
-use crate::record::{Event, Run, State};
+use crate::record::{Event, Progress, Run, State};
 use crate::status::Command;
 
 const BETWEEN_PARKINGS: Duration = Duration::from_secs(2);
@@ -27,9 +27,14 @@ impl Daemon {
     /// Takes up whatever the database shows as unfinished.
     pub async fn recover(self: &Arc<Self>) -> Result<()> {
         for (run, plan) in self.unfinished().await? {
-            self.take_on(run.id, plan, (!run.state.has_ended()).then_some(Purpose::Measure));
+            let purpose = if self.was_reopened(&run).await? { Purpose::Reopen } else { Purpose::Measure };
+            self.take_on(run.id, plan, (!run.state.has_ended()).then_some(purpose));
         }
         Ok(())
+    }
+
+    async fn was_reopened(&self, run: &Run) -> Result<bool> {
+        Ok(run.state == State::Queued && !self.store.events(run.id, 0).await?.is_empty())
     }
 
     /// Starts one job, or goes on with it if it was interrupted. Other interrupted runs are parked and closed.
@@ -80,8 +85,11 @@ impl Daemon {
             if board.runs.contains_key(&run) {
                 return false;
             }
-            let stage = if purpose.is_some() { Stage::Queued } else { Stage::NotParked };
-            board.runs.insert(run, Slot { job: plan.settings.job_name.clone(), stage });
+            let stage = if purpose.is_some() { Stage::Queued } else { Stage::Ended };
+            board.runs.insert(
+                run,
+                Slot { job: plan.settings.job_name.clone(), stage, may_be_hot: purpose.is_none() },
+            );
             board.queue.join(run, plan.needs(purpose.is_some()));
             true
         });
@@ -92,49 +100,73 @@ impl Daemon {
     }
 
     async fn see_through(self: Arc<Self>, run: i64, plan: Arc<Plan>, purpose: Option<Purpose>) {
-        let mut parked = purpose.is_some();
-        if let Some(purpose) = purpose
-            && let Err(error) = self.carry_out(run, &plan, purpose, &mut parked).await
-        {
-            self.fail(run, &plan, format!("{error:#}")).await;
-        }
-        while !parked {
-            self.board.send_modify(|board| {
-                board.queue.leave(run);
-                board.queue.join(run, plan.needs(false));
-                board.runs.entry(run).and_modify(|slot| slot.stage = Stage::NotParked);
-            });
-            if !self.turn(run).await {
-                break;
-            }
-            parked = life::park_late(&self, run, &plan).await.unwrap_or_else(|error| {
-                tracing::error!(run, "{error:#}");
-                false
-            });
-            self.release(run);
-            if !parked {
-                _ = tokio::time::timeout(BETWEEN_PARKINGS, self.stopping()).await;
+        let (mut parked, mut ending) = (purpose.is_some(), None);
+        if let Some(purpose) = purpose {
+            match self.carry_out(run, &plan, purpose, &mut parked).await {
+                Ok(carried_out) => ending = carried_out,
+                Err(error) => self.fail(run, &plan, format!("{error:#}")).await,
             }
         }
+        self.change(run, |slot| slot.may_be_hot = !parked);
+        let concluding = async {
+            if let Some(ending) = ending
+                && let Err(error) = life::conclude(&self, ending).await
+            {
+                self.fail(run, &plan, format!("{error:#}")).await;
+            }
+            self.change(run, |slot| slot.stage = Stage::Ended);
+        };
+        // A hot bath does not wait for the evaluation.
+        tokio::join!(concluding, self.keep_parking(run, &plan));
         self.board.send_modify(|board| {
             board.queue.leave(run);
             board.runs.remove(&run);
         });
     }
 
-    async fn carry_out(&self, run: i64, plan: &Arc<Plan>, purpose: Purpose, parked: &mut bool) -> Result<()> {
+    /// Until it has worked, a person has seen to the bath, or the daemon stops and has tried a last time.
+    async fn keep_parking(&self, run: i64, plan: &Arc<Plan>) {
+        while self.board.borrow().runs[&run].may_be_hot {
+            self.board.send_modify(|board| {
+                board.queue.leave(run);
+                board.queue.join(run, plan.needs(false));
+            });
+            let is_last = !self.turn(run).await;
+            let is_free = !is_last || self.board.send_if_modified(|board| board.queue.admit(run));
+            if is_free && self.board.borrow().runs[&run].may_be_hot {
+                match life::park_late(self, run, plan).await {
+                    Ok(parked) => self.change(run, |slot| slot.may_be_hot &= !parked),
+                    Err(error) => tracing::error!(run, "{error:#}"),
+                }
+            }
+            self.release(run);
+            if is_last || !self.board.borrow().runs[&run].may_be_hot {
+                return;
+            }
+            _ = tokio::time::timeout(BETWEEN_PARKINGS, self.stopping()).await;
+        }
+    }
+
+    /// `None` if the run never got its turn.
+    async fn carry_out(
+        &self,
+        run: i64,
+        plan: &Arc<Plan>,
+        purpose: Purpose,
+        parked: &mut bool,
+    ) -> Result<Option<Ending>> {
         *parked = self.store.run(run).await?.parked;
         if !self.turn(run).await {
-            let withdrawn = matches!(self.board.borrow().runs[&run].stage, Stage::Withdrawn);
-            return if withdrawn { self.withdraw(run).await } else { Ok(()) };
+            if matches!(self.board.borrow().runs[&run].stage, Stage::Withdrawn) {
+                self.withdraw(run).await?;
+            }
+            return Ok(None);
         }
         self.fill_reserve();
         let (runner, handle) = life::take_up(self, run, plan, purpose).await?;
-        self.board.send_modify(|board| {
-            _ = board.runs.entry(run).and_modify(|slot| slot.stage = Stage::Active(handle.clone()))
-        });
+        self.change(run, |slot| slot.stage = Stage::Active(handle.clone()));
         tokio::select! {
-            lived = life::live(self, runner, parked) => lived,
+            lived = life::live(self, runner, parked) => lived.map(Some),
             never = self.abort_when_stopping(&handle) => never,
         }
     }
@@ -153,6 +185,10 @@ impl Daemon {
             }
             _ = changes.changed().await;
         }
+    }
+
+    pub(super) fn change(&self, run: i64, change: impl FnOnce(&mut Slot)) {
+        self.board.send_modify(|board| _ = board.runs.get_mut(&run).map(change));
     }
 
     pub(super) fn release(&self, run: i64) {
@@ -175,10 +211,14 @@ impl Daemon {
     }
 
     async fn withdraw(&self, run: i64) -> Result<()> {
-        if self.store.run(run).await?.state.has_ended() {
-            return Ok(());
+        let stored = self.store.run(run).await?;
+        if !self.was_reopened(&stored).await? {
+            return self.close(run, State::Aborted, "withdrawn from the queue").await;
         }
-        self.close(run, State::Aborted, "withdrawn from the queue").await
+        // It ends as it had ended before.
+        let stopped = Progress::of(&self.store.events(run, 0).await?).stopped;
+        let state = if matches!(stopped, Some((State::Aborted, _))) { State::Aborted } else { State::Failed };
+        self.store.end(run, state, stored.reason.as_deref()).await
     }
 
     async fn fail(&self, run: i64, plan: &Plan, reason: String) {

@@ -8,7 +8,7 @@ use super::{Event, Logged, State};
 pub struct Progress {
     /// The attempt that counts, by step.
     pub taken: BTreeMap<usize, Taken>,
-    /// Where the probes are known to have been, in order.
+    /// Where the probes were sent and where they arrived, in order.
     pub course: Vec<Waypoint>,
     /// The steps that were passed over and have no result, with the reason.
     pub skipped: BTreeMap<usize, String>,
@@ -46,8 +46,10 @@ pub struct Taken {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Waypoint {
-    Step(usize),
-    /// In °C.
+    Reached(usize),
+    /// The bath set out for this step, and may have come any part of the way.
+    Toward(usize),
+    /// The same for its parking temperature, in °C.
     Park(f64),
 }
 
@@ -65,13 +67,16 @@ impl Progress {
                 self.simulated |= identity.contains("SIMULATED");
                 self.identities.insert(instrument, identity);
             }
-            Event::Settling { step, attempt } => _ = self.attempts.insert(step, attempt),
+            Event::Settling { step, attempt } => {
+                self.course.push(Waypoint::Toward(step));
+                self.attempts.insert(step, attempt);
+            }
             Event::Sampling { step, attempt } => self.unfinished_attempt = Some((step, attempt)),
             Event::Discarded { .. } => self.unfinished_attempt = None,
             Event::Sampled { step, attempt, first, last } => {
                 self.unfinished_attempt = None;
                 self.taken.insert(step, Taken { attempt, first, last });
-                self.course.push(Waypoint::Step(step));
+                self.course.push(Waypoint::Reached(step));
                 self.skipped.remove(&step);
                 self.finished.insert(step);
             }

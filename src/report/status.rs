@@ -15,7 +15,9 @@ pub fn duration(seconds: f64) -> String {
 
 pub fn status(status: &Status) -> String {
     let hot = |run| {
-        format!("Run {run} has ended, but its bath is NOT PARKED. Set it by hand; the daemon keeps trying.\n")
+        format!(
+            "Run {run} has ended, but its bath is NOT PARKED. Set it by hand; the daemon keeps trying until `bathcal safe {run}`.\n"
+        )
     };
     let mut parts: Vec<String> =
         status.not_parked.iter().map(hot).chain(status.benches.iter().map(bench)).collect();

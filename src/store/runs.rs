@@ -58,6 +58,13 @@ impl Store {
         starting.await.context("cannot store the start of the run")
     }
 
+    /// For a run that had ended, and is to be reopened.
+    pub async fn queue_again(&self, run: i64) -> Result<()> {
+        let sql = "UPDATE runs SET state = 'queued' WHERE id = ? AND state IN ('aborted', 'failed')";
+        sqlx::query(sql).bind(run).execute(&self.writer).await.context("cannot queue the run")?;
+        Ok(())
+    }
+
     pub async fn end(&self, run: i64, state: State, reason: Option<&str>) -> Result<()> {
         let update = sqlx::query("UPDATE runs SET state = ?, reason = ? WHERE id = ?");
         let update = update.bind(state.name()).bind(reason).bind(run);

@@ -182,6 +182,14 @@ impl Bench {
         self.append("lab.toml", "[certificate]\ntemplate = 'plain.typ'");
     }
 
+    /// Makes the plain certificates take for ever.
+    pub fn endless_certificates(&self) {
+        self.append(
+            "plain.typ",
+            "#for _ in range(9999) { for _ in range(9999) { for _ in range(9999) {} } }",
+        );
+    }
+
     /// Lets simulated time pass while no run is moving it on.
     pub fn pass(&self, seconds: f64) {
         const SKIPPED_AT: u64 = 8;

@@ -482,7 +482,7 @@ fn errors_that_cancel_in_a_ratio_count_in_full_against_the_nominal_curve() {
 fn a_template_that_brings_the_typesetting_down_costs_neither_the_daemon_nor_the_results() {
     let bench = Bench::start("");
     bench.plain_certificates();
-    bench.append("plain.typ", "#for _ in range(9999) { for _ in range(9999) { for _ in range(9999) {} } }");
+    bench.endless_certificates();
     let daemon = bench.daemon();
     bench.json(&["submit", "job.toml"]);
     // As the kernel would end it once it had taken all the memory.

@@ -1,6 +1,6 @@
 //! However the process ends, the work is kept and the bath is parked.
 
-use rustix::process::{Resource, Rlimit, Signal, prlimit};
+use rustix::process::{Resource, Rlimit, Signal, kill_process, prlimit};
 use serde_json::{Value, json};
 
 use crate::bench::{Bench, Process, events, wait_for};
@@ -180,4 +180,62 @@ fn a_bath_that_could_not_be_parked_is_parked_when_it_comes_back_even_by_the_next
     wait_for("the parking", || (bench.ended(1)["parked"] == true).then_some(()));
     assert_parked(&bench);
     bench.json(&["verify", "1"]);
+}
+
+/// A daemon whose run 1 was aborted after its bath had been unplugged.
+fn unparked(bench: &Bench) -> Process {
+    bench.append("lab.toml", "[safety]\nparking = '1 ms'");
+    let daemon = submitted(bench);
+    bench.fault(json!({ "kind": "unplug", "on": "oil", "duration": "1000 h" }));
+    bench.json(&["abort"]);
+    wait_for("the alarm", || (bench.json(&["status"])["not_parked"] == json!([1])).then_some(()));
+    daemon
+}
+
+#[test]
+fn a_bath_that_comes_back_is_parked_while_the_drafts_are_still_being_typeset() {
+    let bench = holding();
+    bench.endless_certificates();
+    let daemon = unparked(&bench);
+    let typesetting = wait_for("the typesetting", || daemon.child());
+    release(&bench);
+    wait_for("the parking", || (bench.json(&["status"])["not_parked"] == json!([])).then_some(()));
+    assert_parked(&bench);
+    kill_process(typesetting, Signal::KILL).unwrap();
+    let shown = bench.ended(1);
+    assert!(shown["state"] == "aborted" && shown["reason"].as_str().unwrap().contains("SIGKILL"), "{shown}");
+    bench.json(&["verify", "1"]);
+}
+
+#[test]
+fn a_person_can_vouch_for_a_bath_that_is_gone_for_good() {
+    let bench = holding();
+    let daemon = unparked(&bench);
+    assert_eq!(bench.run(&["safe", "2"]).status.code(), Some(1));
+    bench.json(&["safe", "1"]);
+    assert_eq!(bench.json(&["status"])["not_parked"], json!([]));
+    assert_eq!(bench.ended(1)["parked"], true);
+    drop(daemon);
+    let _daemon = bench.daemon();
+    assert_eq!(bench.json(&["status"])["not_parked"], json!([]));
+}
+
+#[test]
+fn a_reopened_run_keeps_its_place_in_the_queue_through_a_restart() {
+    let bench = holding();
+    let daemon = submitted(&bench);
+    bench.json(&["abort"]);
+    let aborted = bench.ended(1);
+    bench.json(&["submit", "job.toml"]);
+    bench.status_when(2, |_| true);
+    let reopen = || wait_for("the reopening", || bench.run(&["resume", "1"]).status.success().then_some(()));
+    reopen();
+    bench.json(&["abort", "1"]);
+    assert_eq!(bench.ended(1), aborted, "withdrawn, it is as it was");
+    reopen();
+    assert!(bench.run(&["issue", "1", "--by", "B", "--incomplete"]).stderr.contains("still queued"));
+    drop(daemon);
+    release(&bench);
+    let _daemon = bench.daemon();
+    assert_eq!(assert_true(&bench, &bench.ended(1)), 4);
 }

@@ -62,6 +62,17 @@ fn hysteresis_is_not_measured_where_the_probes_did_not_come_from_both_sides() {
 }
 
 #[test]
+fn a_skipped_point_may_have_turned_the_probes_round() {
+    let mut rig = Rig::new(&[("\"90 degC\"", "'90 degC', '30 degC', '20 degC'"), UP_AND_DOWN[1]]);
+    rig.until(|event| matches!(event, Event::Settling { step: 3, .. }));
+    assert!(rig.hysteresis().is_some());
+    rig.procedure.retake_point(Some(3)).unwrap();
+    rig.procedure.skip_point().unwrap();
+    rig.completes();
+    assert_eq!(rig.hysteresis(), None);
+}
+
+#[test]
 fn a_readout_that_is_read_by_eye_has_its_lines_in_the_budget() {
     let display =
         ("kind = \"prt\", nominal = \"100 ohm\", channel = 2", "kind = 'display', bridge = 'meter'");
