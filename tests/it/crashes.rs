@@ -208,6 +208,22 @@ fn a_bath_that_comes_back_is_parked_while_the_drafts_are_still_being_typeset() {
 }
 
 #[test]
+fn a_daemon_that_stops_tries_an_unparked_bath_once_more() {
+    let bench = holding();
+    let daemon = unparked(&bench);
+    bench.ended(1);
+    // Frozen, so that the bath comes back between two of its regular tries.
+    daemon.signal(Signal::STOP);
+    release(&bench);
+    wait_for("the cable", || bench.dir().join("ports/oil").exists().then_some(()));
+    daemon.signal(Signal::TERM);
+    daemon.signal(Signal::CONT);
+    daemon.wait();
+    assert_parked(&bench);
+    assert_eq!(bench.ended(1)["parked"], true);
+}
+
+#[test]
 fn a_person_can_vouch_for_a_bath_that_is_gone_for_good() {
     let bench = holding();
     let daemon = unparked(&bench);
