@@ -12,6 +12,7 @@ use super::form::{Form, Never, OneOrMore};
 use super::job::{Device, DeviceKind, Job};
 use super::lab::{Lab, date};
 use super::quantity::{Difference, Temperature};
+use super::unit;
 use crate::metrology::{Class, DecisionRule, Element, RANGE_SLACK, Tolerance, coverage_factor};
 
 /// The built-in sentences and labels.
@@ -112,15 +113,26 @@ pub struct Particulars {
 #[serde(deny_unknown_fields)]
 pub struct Ambient {
     temperature: Option<OneOrMore<Temperature>>,
-    /// Relative, in per cent.
-    humidity: Option<Humidity>,
+    humidity: Option<OneOrMore<Humidity>>,
 }
 
+/// Relative, in per cent.
 #[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(untagged, expecting = "a number in per cent, or the lowest and the highest, as in [40, 55]")]
-enum Humidity {
-    One(f64),
-    Span([f64; 2]),
+#[serde(try_from = "toml::Value")]
+struct Humidity(f64);
+
+impl TryFrom<toml::Value> for Humidity {
+    type Error = &'static str;
+
+    fn try_from(value: toml::Value) -> Result<Self, Self::Error> {
+        let per_cent = match value.as_str().map(unit::split_number) {
+            Some((number, "%" | "%RH" | "% RH")) => unit::number(number),
+            Some(_) => None,
+            None => value.try_into().ok(),
+        };
+        let per_cent = per_cent.filter(|per_cent| (0.0..=100.0).contains(per_cent));
+        per_cent.map(Self).ok_or("give per cent from 0 to 100, as in 45 or \"45 %\"")
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -208,21 +220,18 @@ impl Ambient {
     }
 
     pub fn humidity(&self) -> Option<[f64; 2]> {
-        self.humidity.map(|humidity| match humidity {
-            Humidity::One(value) => [value; 2],
-            Humidity::Span(ends) => ends,
-        })
+        let values = &self.humidity.as_ref()?.0;
+        Some([values.first()?.0, values.last()?.0])
     }
 
     fn check(&self) -> Result<(), KeyError> {
-        let count = self.temperature.as_ref().map_or(1, |values| values.0.len());
-        if !(1..=2).contains(&count) || self.temperature().is_some_and(|[low, high]| low > high) {
-            return Err(key_error("ambient.temperature", "give one value, or the lowest and the highest"));
-        }
-        if !self.humidity().is_none_or(|[low, high]| 0.0 <= low && low <= high && high <= 100.0) {
-            return Err(key_error("ambient.humidity", "give per cent from 0 to 100, the lowest first"));
-        }
-        Ok(())
+        let check = |key, count: Option<usize>, ends: Option<[f64; 2]>| match (count, ends) {
+            (None, _) => Ok(()),
+            (Some(1 | 2), Some([low, high])) if low <= high => Ok(()),
+            _ => Err(key_error(key, "give one value, or the lowest and the highest")),
+        };
+        check("ambient.temperature", self.temperature.as_ref().map(|all| all.0.len()), self.temperature())?;
+        check("ambient.humidity", self.humidity.as_ref().map(|all| all.0.len()), self.humidity())
     }
 }
 
@@ -346,6 +355,27 @@ impl Job {
                 refuse("a thermometer with two wires cannot be of class AA or A")
             }
             _ => Ok(()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn humidity(value: &str) -> Option<[f64; 2]> {
+        let ambient: Ambient = toml::from_str(&format!("humidity = {value}")).ok()?;
+        ambient.check().ok().and(ambient.humidity())
+    }
+
+    #[test]
+    fn humidity_is_per_cent_with_or_without_its_sign() {
+        for value in ["45", "45.0", "'45 %'", "'45,0%RH'", "[45]"] {
+            assert_eq!(humidity(value), Some([45.0; 2]), "{value}");
+        }
+        assert_eq!(humidity("['40 %', 55]"), Some([40.0, 55.0]));
+        for value in ["101", "-1", "nan", "'45 K'", "'%'", "[]", "[55, 40]", "[40, 45, 50]", "true"] {
+            assert_eq!(humidity(value), None, "{value}");
         }
     }
 }

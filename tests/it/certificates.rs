@@ -10,6 +10,7 @@ use serde_json::Value;
 
 use crate::bench::{Bench, JOB, wait_for};
 use crate::calibration::assert_true;
+use crate::crashes::{holding, release, submitted};
 use crate::pdf::Document;
 
 const LOGO: &str =
@@ -345,6 +346,20 @@ fn skipped_points_rejected_readings_and_an_overdue_reference_are_stated() {
         );
     }
     assert!(table(&bench, 1, "readings")["status"].contains(&"rejected".into()));
+}
+
+#[test]
+fn a_result_that_the_operator_had_replaced_is_told_from_a_longer_wait() {
+    let bench = holding();
+    let _daemon = submitted(&bench);
+    bench.json(&["retake", "--point", "1"]);
+    wait_for("the settling", || bench.run(&["retake"]).status.success().then_some(()));
+    release(&bench);
+    bench.ended(1);
+    assert_says(
+        &dcc_text(&dcc(&bench, 1), "bathcal_deviations", "content"),
+        &["Point 1: a finished measurement was repeated", "Point 2: the wait for stability was begun anew"],
+    );
 }
 
 #[test]

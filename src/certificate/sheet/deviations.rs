@@ -58,8 +58,12 @@ impl Composer<'_> {
         let say = |key, name, value: &dyn std::fmt::Display| words.say(key, &[(name, value)]);
         let taken = self.dossier.progress.taken.get(&at.step);
         let (mut reasons, mut corrected) = (Vec::new(), std::collections::BTreeSet::new());
+        let mut is_retaken = false;
         for logged in &self.dossier.events {
             match &logged.event {
+                Event::Sampled { step, attempt, .. } if *step == at.step => {
+                    is_retaken |= *attempt < at.attempt;
+                }
                 Event::Discarded { step, reason, .. }
                     if *step == at.step && !reasons.contains(&&**reason) =>
                 {
@@ -77,9 +81,11 @@ impl Composer<'_> {
         let is_doubtful = point.stated.method == Method::Gum && !point.validation.passed;
         let why_gum = point.unheeded_dof().map_or("deviation_not_validated", |_| "deviation_gum_is_wider");
         let is_unsettled = point.stated.method == Method::MonteCarlo && !point.mcm.converged;
+        let is_only_resettled = at.attempt > 1 && reasons.is_empty() && !is_retaken;
         let deviations = [
+            is_retaken.then(|| words.word("deviation_retaken")),
             (!reasons.is_empty()).then(|| say("deviation_discarded", "reasons", &reasons.join("; "))),
-            (reasons.is_empty() && at.attempt > 1).then(|| say("deviation_repeated", "attempt", &at.attempt)),
+            is_only_resettled.then(|| say("deviation_repeated", "attempt", &at.attempt)),
             (at.rejected > 0).then(|| say("deviation_rejected", "count", &at.rejected)),
             (!corrected.is_empty()).then(|| say("deviation_corrected", "count", &corrected.len())),
             is_doubtful.then(|| words.word(why_gum)),
