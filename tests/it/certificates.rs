@@ -360,6 +360,7 @@ fn a_result_that_the_operator_had_replaced_is_told_from_a_longer_wait() {
         &dcc_text(&dcc(&bench, 1), "bathcal_deviations", "content"),
         &["Point 1: a finished measurement was repeated", "Point 2: the wait for stability was begun anew"],
     );
+    assert_says(&dcc(&bench, 1), &["measured in the order 2, 1."]);
 }
 
 #[test]

@@ -27,7 +27,7 @@ impl Composer<'_> {
             .texts("column_note", |row| (!notes.is_empty()).then(|| Text::plain(&marks[row.point - 1])));
         let has = |what: Applies, key| rows.iter().any(what).then(|| words.word(key));
         let opening = [
-            Some(words.word("results_order")),
+            Some(self.order()),
             has(|row| row.error.is_some(), "results_error"),
             has(|row| row.stem_correction.is_some(), "results_stem"),
         ];
@@ -50,6 +50,18 @@ impl Composer<'_> {
             "heading_results",
             [paragraph(opening), table, paragraph(uncertainty), self.effects(), plot],
         )
+    }
+
+    /// A point that was retaken keeps its row, but was measured out of turn.
+    fn order(&self) -> Text {
+        let (points, taken) = (&self.results.points, &self.dossier.progress.taken);
+        let mut order: Vec<_> = (1..=points.len()).collect();
+        order.sort_by_key(|number| taken.get(&points[number - 1].step).map(|taken| taken.first));
+        if order.is_sorted() {
+            return self.words.word("results_order");
+        }
+        let numbers: Vec<_> = order.iter().map(usize::to_string).collect();
+        self.words.say("results_other_order", &[("points", &numbers.join(", "))])
     }
 
     /// The letters of each row, and the notes that they stand for.
