@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use super::InputError;
 use super::file::{self, KeyError, key_error};
-use super::form::{Form, Never, OneOrMore};
+use super::form::{Form, Never, OneOrMore, Span};
 use super::job::{Device, DeviceKind, Job};
 use super::lab::{Lab, date};
 use super::quantity::{Difference, Temperature};
@@ -108,16 +108,15 @@ pub struct Particulars {
     pub remarks: Option<String>,
 }
 
-/// Each is one value, or the lowest and the highest.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Ambient {
-    temperature: Option<OneOrMore<Temperature>>,
-    humidity: Option<OneOrMore<Humidity>>,
+    temperature: Option<Span<Temperature>>,
+    humidity: Option<Span<Humidity>>,
 }
 
 /// Relative, in per cent.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Deserialize)]
 #[serde(try_from = "toml::Value")]
 struct Humidity(f64);
 
@@ -215,23 +214,11 @@ impl Cmc {
 
 impl Ambient {
     pub fn temperature(&self) -> Option<[f64; 2]> {
-        let values = &self.temperature.as_ref()?.0;
-        Some([values.first()?.0, values.last()?.0])
+        self.temperature.map(|Span(ends)| ends.map(|end| end.0))
     }
 
     pub fn humidity(&self) -> Option<[f64; 2]> {
-        let values = &self.humidity.as_ref()?.0;
-        Some([values.first()?.0, values.last()?.0])
-    }
-
-    fn check(&self) -> Result<(), KeyError> {
-        let check = |key, count: Option<usize>, ends: Option<[f64; 2]>| match (count, ends) {
-            (None, _) => Ok(()),
-            (Some(1 | 2), Some([low, high])) if low <= high => Ok(()),
-            _ => Err(key_error(key, "give one value, or the lowest and the highest")),
-        };
-        check("ambient.temperature", self.temperature.as_ref().map(|all| all.0.len()), self.temperature())?;
-        check("ambient.humidity", self.humidity.as_ref().map(|all| all.0.len()), self.humidity())
+        self.humidity.map(|Span(ends)| ends.map(|end| end.0))
     }
 }
 
@@ -327,7 +314,6 @@ fn blanks(text: &str) -> std::collections::BTreeSet<&str> {
 impl Job {
     /// Refuses what would keep a certificate from being right. It needs no plan, so it serves imports too.
     pub fn check_certificate_keys(&self) -> Result<(), KeyError> {
-        self.ambient.check()?;
         if self.certificate.table_step.is_some_and(|step| step.0 < FINEST_TABLE_STEP * 0.999) {
             return Err(key_error("certificate.table_step", format!("choose {FINEST_TABLE_STEP} K or more")));
         }
@@ -364,8 +350,7 @@ mod tests {
     use super::*;
 
     fn humidity(value: &str) -> Option<[f64; 2]> {
-        let ambient: Ambient = toml::from_str(&format!("humidity = {value}")).ok()?;
-        ambient.check().ok().and(ambient.humidity())
+        toml::from_str::<Ambient>(&format!("humidity = {value}")).ok()?.humidity()
     }
 
     #[test]

@@ -76,3 +76,20 @@ impl<T> From<Form<T, Vec<T>, Never>> for OneOrMore<T> {
         }
     }
 }
+
+/// The lowest and the highest, or one value that is both.
+#[derive(Clone, Copy, Debug, serde::Deserialize)]
+#[serde(try_from = "OneOrMore<T>")]
+pub struct Span<T: Copy + PartialOrd>(pub [T; 2]);
+
+impl<T: Copy + PartialOrd> TryFrom<OneOrMore<T>> for Span<T> {
+    type Error = &'static str;
+
+    fn try_from(OneOrMore(values): OneOrMore<T>) -> Result<Self, Self::Error> {
+        match values[..] {
+            [only] => Ok(Self([only; 2])),
+            [low, high] if low <= high => Ok(Self([low, high])),
+            _ => Err("give one value, or the lowest and the highest"),
+        }
+    }
+}
