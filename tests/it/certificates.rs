@@ -4,13 +4,11 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::PathBuf;
 
-use roxmltree::Node;
-use rustix::process::{Signal, kill_process};
 use serde_json::Value;
 
 use crate::bench::{Bench, JOB, wait_for};
-use crate::calibration::assert_true;
 use crate::crashes::{holding, release, submitted};
+use crate::dcc::{assert_sound, dcc_list, dcc_text};
 use crate::pdf::Document;
 
 const LOGO: &str =
@@ -80,40 +78,6 @@ fn import_file(bench: &Bench, file: &str, device: &str) -> i64 {
 
 fn case(name: &str) -> String {
     format!("{}/tests/cases/{name}.toml", env!("CARGO_MANIFEST_DIR"))
-}
-
-/// The text of the last element of this name, within the first one that has this `refType`.
-#[track_caller]
-fn dcc_text(xml: &str, ref_type: &str, name: &str) -> String {
-    let document = roxmltree::Document::parse(xml).unwrap();
-    let is_meant = |node: &Node| node.attribute("refType") == Some(ref_type) || node.has_tag_name(ref_type);
-    let parent = document.descendants().find(is_meant).expect(ref_type);
-    // Its metadata have values of their own.
-    let is_own =
-        |node: &Node| !node.ancestors().take_while(|up| *up != parent).any(|up| up.has_tag_name("metaData"));
-    let found = parent.descendants().rfind(|node| node.has_tag_name(name) && is_own(node));
-    found.expect(name).text().unwrap().into()
-}
-
-#[track_caller]
-fn dcc_list(xml: &str, ref_type: &str, name: &str) -> Vec<String> {
-    dcc_text(xml, ref_type, name).split(' ').map(String::from).collect()
-}
-
-/// What the schema lets through: unequal lists, and units that D-SI does not have.
-fn assert_sound(xml: &str) {
-    let document = roxmltree::Document::parse(xml).unwrap();
-    let unit = regex::Regex::new(r"^\\(kelvin(\\tothe\{-\d\})?|degreecelsius|ohm|ampere|one)$").unwrap();
-    for node in document.descendants().filter(|node| node.tag_name().name().starts_with("unit")) {
-        assert!(unit.is_match(node.text().unwrap()), "{node:?}");
-    }
-    for table in document.descendants().filter(|node| node.has_tag_name("list")) {
-        let lists = table.descendants().filter(|node| node.tag_name().name().ends_with("XMLList"));
-        let lists =
-            lists.filter(|node| !node.has_tag_name("unitXMLList") && node.first_element_child().is_none());
-        let lengths: Vec<_> = lists.map(|node| node.text().unwrap().split(' ').count()).collect();
-        assert!(lengths.iter().all(|length| *length == lengths[0]), "{lengths:?}");
-    }
 }
 
 fn column(rows: &[Vec<String>], index: usize) -> Vec<String> {
@@ -492,21 +456,6 @@ fn errors_that_cancel_in_a_ratio_count_in_full_against_the_nominal_curve() {
         ["error_K", "U_K", "U_ohm", "verdict"].map(|name| &csv[name][0]),
         ["0.138", "0.051", "0.020", "fail"]
     );
-}
-
-#[test]
-fn a_template_that_brings_the_typesetting_down_costs_neither_the_daemon_nor_the_results() {
-    let bench = Bench::start("");
-    bench.plain_certificates();
-    bench.endless_certificates();
-    let daemon = bench.daemon();
-    bench.json(&["submit", "job.toml"]);
-    // As the kernel would end it once it had taken all the memory.
-    kill_process(wait_for("the typesetting", || daemon.child()), Signal::KILL).unwrap();
-    let shown = bench.ended(1);
-    assert_eq!((&shown["state"], assert_true(&bench, &shown)), (&"completed".into(), 4));
-    assert_says(shown["reason"].as_str().unwrap(), &["the results are stored", "SIGKILL"]);
-    bench.json(&["status"]);
 }
 
 #[test]

@@ -255,3 +255,19 @@ fn a_reopened_run_keeps_its_place_in_the_queue_through_a_restart() {
     let _daemon = bench.daemon();
     assert_eq!(assert_true(&bench, &bench.ended(1)), 4);
 }
+
+#[test]
+fn a_template_that_brings_the_typesetting_down_costs_neither_the_daemon_nor_the_results() {
+    let bench = Bench::start("");
+    bench.plain_certificates();
+    bench.endless_certificates();
+    let daemon = bench.daemon();
+    bench.json(&["submit", "job.toml"]);
+    // As the kernel would end it once it had taken all the memory.
+    kill_process(wait_for("the typesetting", || daemon.child()), Signal::KILL).unwrap();
+    let shown = bench.ended(1);
+    assert_eq!((&shown["state"], assert_true(&bench, &shown)), (&"completed".into(), 4));
+    let reason = shown["reason"].as_str().unwrap();
+    assert!(reason.contains("the results are stored") && reason.contains("SIGKILL"), "{reason}");
+    bench.json(&["status"]);
+}

@@ -6,6 +6,7 @@ mod campaign;
 mod certificates;
 mod convert;
 mod crashes;
+mod dcc;
 mod drivers;
 mod evaluate;
 mod faults;
